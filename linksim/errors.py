@@ -1,0 +1,43 @@
+"""The failures that reach users as a message instead of a traceback."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """A setting that cannot be used. `key` is its path, such as ("fading", "m")."""
+
+    def __init__(self, message: str, *key: str | int) -> None:
+        super().__init__(message)
+        self.key = key
+
+    def with_key(self) -> str:
+        """The message, after its key written as in `curves[1].users`."""
+        path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in self.key)
+        return f"{path[1:]}: {self}" if path else str(self)
+
+
+class SchemeError(ValueError):
+    """A schedule in which a node must send or decode something that it cannot know."""
+
+
+class RunError(RuntimeError):
+    """A run that started and could not finish."""
+
+
+@contextmanager
+def under(*key: str | int) -> Iterator[None]:
+    """Turn a ValueError into an InputError whose key begins with `key`."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(str(error), *key, *getattr(error, "key", ())) from None
+
+
+@contextmanager
+def keyed() -> Iterator[None]:
+    """Move an InputError's key into its message, for settings that come from no file."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.with_key()) from None

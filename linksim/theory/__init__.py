@@ -1,0 +1,21 @@
+"""Exact degrees of freedom, from the standard library alone.
+
+Theorem numbers are those of Abdoli, Ghasemi and Khandani, "Interference and X Networks
+with Noisy Cooperation and Feedback", arXiv:1201.5805.
+"""
+
+from fractions import Fraction
+
+from linksim.theory.cases import resolve
+from linksim.theory.closed_forms import closed_form
+
+
+def dof(
+    scheme: str, users: int, transmitters: int | None = None, width: int | None = None
+) -> Fraction:
+    """The exact sum DoF of a scheme. `width` defaults to the best, the smaller on a tie.
+
+    >>> dof("ic-of", users=4)
+    Fraction(24, 19)
+    """
+    return closed_form(*resolve(scheme, users, transmitters, width))

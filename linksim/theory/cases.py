@@ -1,0 +1,114 @@
+"""Scheme names, and the sizes that each scheme admits."""
+
+import difflib
+import numbers
+import re
+from typing import NamedTuple
+
+from linksim.theory.closed_forms import best_width, widths
+
+MAX_NODES = 2000
+
+
+class CaseError(ValueError):
+    """A scheme name or size that does not exist. `key` names the setting at fault."""
+
+    def __init__(self, message: str, key: str = "scheme") -> None:
+        super().__init__(message)
+        self.key = (key,)
+
+
+class Case(NamedTuple):
+    """A scheme at one size, with every default filled in."""
+
+    scheme: str
+    users: int
+    transmitters: int
+    width: int | None
+
+
+class _Sizes(NamedTuple):
+    min_users: int
+    min_transmitters: int | None = None  # None: the number is not free
+
+
+_SIZES = {
+    "ic-fd": _Sizes(3),
+    "ic-of": _Sizes(3),
+    "ic-sf": _Sizes(3),
+    "x-fd": _Sizes(2, 2),
+    "x-of": _Sizes(2),
+    "x-sf": _Sizes(2),
+    "tdma": _Sizes(1),
+    "mat": _Sizes(1, 1),
+    "ic-delayed": _Sizes(2),
+    "x-delayed": _Sizes(2),
+    "ic-full-csit": _Sizes(2),
+    "x-full-csit": _Sizes(1, 1),
+}
+NAMES = tuple(_SIZES)
+WITH_WIDTH = ("ic-of", "ic-sf")
+
+
+def scheme_name(text: object) -> str:
+    """The canonical name of a scheme, whatever its case and punctuation."""
+    known = {name.replace("-", ""): name for name in NAMES}
+    bare = re.sub(r"[\s_\-\u2010-\u2015\u2212]", "", str(text).lower())
+    if bare in known:
+        return known[bare]
+    near = difflib.get_close_matches(bare, known, n=1)
+    hint = f"did you mean {known[near[0]]}? " if near else ""
+    raise CaseError(f"unknown scheme {text!r}; {hint}choose from {', '.join(NAMES)}")
+
+
+def resolve(
+    scheme: str, users: int, transmitters: int | None = None, width: int | None = None
+) -> Case:
+    """Check a scheme's size and fill in its defaults."""
+    name = scheme_name(scheme)
+    sizes = _SIZES[name]
+    users = _count(name, "users", users, sizes.min_users)
+    usual = 2 if name == "x-delayed" else users
+    if transmitters is None:
+        transmitters = usual
+    elif sizes.min_transmitters is not None:
+        transmitters = _count(name, "transmitters", transmitters, sizes.min_transmitters)
+    elif _whole("transmitters", transmitters) != usual:
+        raise CaseError(
+            f"{name} with {users} users has {usual} transmitters, got {transmitters}; "
+            "leave transmitters out, or use x-fd or mat",
+            "transmitters",
+        )
+    return Case(name, users, int(transmitters), _width(name, users, width))
+
+
+def _whole(key: str, value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise CaseError(f"{key} must be a whole number, got {value!r}", key)
+    return int(value)
+
+
+def _count(name: str, key: str, value: object, least: int) -> int:
+    count = _whole(key, value)
+    if count < least:
+        noun = key if least > 1 else key[:-1]
+        raise CaseError(f"{name} needs at least {least} {noun}, got {count}", key)
+    if count > MAX_NODES:
+        raise CaseError(f"use at most {MAX_NODES:,} {key}, got {count:,}", key)
+    return count
+
+
+def _width(name: str, users: int, width: int | None) -> int | None:
+    if width is None:
+        return best_width(name, users) if name in WITH_WIDTH else None
+    if name not in WITH_WIDTH:
+        raise CaseError(f"{name} has no width (only ic-of and ic-sf do); leave it out", "width")
+    allowed = widths(users)
+    if _whole("width", width) not in allowed:
+        span = "2" if len(allowed) == 1 else f"from 2 to {allowed[-1]}"
+        raise CaseError(
+            f"{name} with {users} users needs a width {'of ' * (span == '2')}{span}, "
+            f"got {width}; leave it out to get the best",
+            "width",
+        )
+    return int(width)
