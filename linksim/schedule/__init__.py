@@ -1,0 +1,1 @@
+"""Schedules: the blocks that a scheme is made of, their builder, and the planner."""
