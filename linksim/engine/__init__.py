@@ -1,0 +1,1 @@
+"""Channels, gains, kernels, decoders and rate measurement. Knows no scheme."""

@@ -1,0 +1,4 @@
+"""The Numba kernels.
+
+All that they inline must live in this folder: its contents name the compilation cache.
+"""

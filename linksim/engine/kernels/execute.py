@@ -1,0 +1,235 @@
+"""Runs code on batches of eight trials.
+
+A register holds a signal once for each *layer* and each draw of symbols and noise. A layer is
+one setting of the noise levels, usually one SNR point. All layers share the channels, and so
+the receivers' factorisations.
+"""
+
+from typing import Any
+
+from linksim.engine.kernels.arithmetic import (
+    LN2,
+    abs2,
+    factorise,
+    ln,
+    split_exponent,
+    zero,
+)
+from linksim.engine.kernels.cache import helper, kernel
+from linksim.engine.kernels.code import COMBINE, HEADER, NONE, POWER, RATE, SOLVE, length
+from linksim.engine.kernels.lanes import (
+    address,
+    conj_times,
+    imag,
+    load,
+    load_real,
+    offset,
+    pair,
+    real,
+    splat,
+    store,
+    store_real,
+)
+from linksim.schedule.blocks import Complexes, Ints, Reals
+
+
+@helper
+def _coefficient(code: Any, at: int, constants: Any, channels: Any) -> Any:
+    constant = constants[code[at]]
+    return pair(splat(constant.real), splat(constant.imag)) * load(channels, code[at + 1])
+
+
+@helper
+def _combine(
+    code: Any, at: int, constants: Any, channels: Any, values: Any, columns: int, scratch: Any
+) -> None:
+    """Add the terms to an output that already holds its source's part."""
+    terms, inputs = code[at + 3], at + HEADER + 1
+    out = offset(values, code[at + HEADER] * columns)
+    for k in range(terms):
+        store(scratch, k, _coefficient(code, inputs + terms + 2 * k, constants, channels))
+    # Two terms at a time stay in registers while the columns stream past.
+    for k in range(0, terms - 1, 2):
+        a, x = load(scratch, k), offset(values, code[inputs + k] * columns)
+        b, y = load(scratch, k + 1), offset(values, code[inputs + k + 1] * columns)
+        for c in range(columns):
+            store(out, c, load(out, c) + (a * load(x, c) + b * load(y, c)))
+    if terms % 2:
+        a, x = load(scratch, terms - 1), offset(values, code[inputs + terms - 1] * columns)
+        for c in range(columns):
+            store(out, c, load(out, c) + a * load(x, c))
+
+
+@helper
+def _solve(
+    code: Any,
+    at: int,
+    constants: Any,
+    channels: Any,
+    values: Any,
+    columns: int,
+    scratch: Any,
+    ridge: float,
+    first: int,
+    last: int,
+) -> None:
+    """Solve for the columns from `first` to `last`."""
+    width, height, terms = code[at + 1], code[at + 2], code[at + 3]
+    outputs, stride = at + HEADER, height + width
+    inputs, pairs = outputs + width, outputs + width + height
+    q, r = scratch, offset(scratch, stride * width)
+    for cell in range(stride * width):
+        store(q, cell, zero())
+    for k in range(terms):
+        cell = code[pairs + 2 * terms + k]
+        store(q, cell, load(q, cell) + _coefficient(code, pairs + 2 * k, constants, channels))
+    factorise(q, r, height, stride, width, ridge)
+    # Row by row from the last, x = R^-1 Q^H b, with the columns innermost.
+    for j in range(width - 1, -1, -1):
+        out, inverse = offset(values, code[outputs + j] * columns), real(load(r, j * width + j))
+        for c in range(first, last):
+            total = zero()
+            for i in range(height):
+                total += conj_times(
+                    load(q, j * stride + i), load(values, code[inputs + i] * columns + c)
+                )
+            for k in range(j + 1, width):
+                total -= load(r, j * width + k) * load(values, code[outputs + k] * columns + c)
+            store(out, c, total * inverse)
+
+
+@helper
+def _score(
+    value: Any,
+    symbol: Any,
+    draws: int,
+    blend: Any,
+    layers: int,
+    points: int,
+    product: Any,
+    scratch: Any,
+) -> None:
+    """Multiply each point's running `product`, kept as (mantissa, exponent), by S / R.
+
+    S is the estimate's sum of squares, and R the residual of its regression on the symbol.
+    """
+    energy = splat(0.0)
+    for d in range(draws):
+        energy += abs2(load(symbol, d))
+    inverse = 1.0 / energy
+    # The residual is linear in the estimate, so each layer's is found once for all points.
+    for layer in range(layers):
+        slope = zero()
+        for d in range(draws):
+            slope += conj_times(load(symbol, d), load(value, layer * draws + d))
+        slope = slope * inverse
+        for d in range(draws):
+            c = layer * draws + d
+            store(scratch, c, load(value, c) - slope * load(symbol, d))
+    for point in range(points):
+        total = residual = splat(0.0)
+        for d in range(draws):
+            if layers == points:
+                estimate, error = load(value, point * draws + d), load(scratch, point * draws + d)
+            else:
+                estimate = error = zero()
+                for layer in range(layers):
+                    weight = blend[point * layers + layer]
+                    estimate += load(value, layer * draws + d) * weight
+                    error += load(scratch, layer * draws + d) * weight
+            total += abs2(estimate)
+            residual += abs2(error)
+        before = load(product, point)
+        mantissa, exponent = split_exponent(real(before) * (total / residual))
+        store(product, point, pair(mantissa, imag(before) + exponent))
+
+
+@helper
+def _meter(value: Any, draws: int, layers: int, blended: bool, live: Any, sums: Any) -> None:
+    """Add each layer's energy to `sums`, or for blended layers their Gram matrix's lower half."""
+    place = 0
+    for a in range(layers):
+        for b in range(0 if blended else a, a + 1):
+            total = splat(0.0)
+            for d in range(draws):
+                x, y = load(value, a * draws + d), load(value, b * draws + d)
+                total += real(x) * real(y) + imag(x) * imag(y)
+            store(sums, place, load(sums, place) + pair(total * live, splat(0.0)))
+            place += 1
+
+
+@kernel
+def execute(
+    program: Ints,
+    constants: Complexes,
+    channels: Reals,
+    sources: Reals,
+    source_class: Ints,
+    levels: Reals,
+    ridges: Reals,
+    blend: Reals,
+    live: Reals,
+    registers: Reals,
+    workspace: Reals,
+    products: Reals,
+    meters: Reals,
+    kept: Reals,
+) -> None:
+    """Run `program` once per batch. Arrays of lanes end in (2, LANES), not shown here.
+
+    channels      (batches, channels), lanes
+    sources       (batches or 1, sources, draws), lanes
+    levels        (source classes, layers): the amplitude of a class's sources
+    ridges        (ridge classes, layers)
+    blend         (points, layers): with fewer layers than points, each point as a sum of them
+    live          (batches, LANES): 1 for the trials that count toward power, else 0
+    registers     (registers, layers, draws), lanes; `workspace` is scratch space
+    products      (batches, users, points), lanes: the real part receives the sum of ln(S / R)
+    meters        (meters, layers or their pairs), lanes: added to
+    kept          (batches, places, layers, draws), lanes
+    """
+    code, table, classes = address(program), address(constants), address(source_class)
+    values, scratch, level = address(registers), address(workspace), address(levels)
+    layers, draws, points = levels.shape[1], sources.shape[2], len(blend)
+    columns, scores = layers * draws, products.shape[1] * points
+    for batch in range(len(channels)):
+        gains = offset(address(channels), batch * channels.shape[1])
+        random = offset(address(sources), batch % len(sources) * sources.shape[1] * draws)
+        product = offset(address(products), batch * scores)
+        for k in range(scores):
+            store(product, k, pair(splat(1.0), splat(0.0)))
+        at = 0
+        while at < len(program):
+            op, a = code[at], code[at + 4]
+            value = offset(values, code[at + HEADER] * columns)
+            if op == COMBINE:
+                if a == NONE:
+                    for c in range(columns):
+                        store(value, c, zero())
+                else:
+                    for layer in range(layers):
+                        amplitude = level[classes[a] * layers + layer]
+                        for d in range(draws):
+                            store(value, layer * draws + d, load(random, a * draws + d) * amplitude)
+                _combine(code, at, table, gains, values, columns, scratch)
+            elif op == SOLVE:
+                step = columns if a == NONE else draws
+                for c in range(0, columns, step):
+                    ridge = 0.0 if a == NONE else ridges[a, c // draws]
+                    _solve(code, at, table, gains, values, columns, scratch, ridge, c, c + step)
+            elif op == RATE:
+                symbol, mine = offset(random, a * draws), offset(product, code[at + 5] * points)
+                _score(value, symbol, draws, address(blend), layers, points, mine, scratch)
+            elif op == POWER:
+                sums = offset(address(meters), a * meters.shape[1])
+                _meter(
+                    value, draws, layers, layers != points, load_real(address(live), batch), sums
+                )
+            else:
+                place = offset(address(kept), (batch * kept.shape[1] + a) * columns)
+                for c in range(columns):
+                    store(place, c, load(value, c))
+            at += length(code, at)
+        for k in range(scores):
+            total = load(product, k)
+            store_real(product, 2 * k, ln(real(total)) + imag(total) * LN2)

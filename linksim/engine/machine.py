@@ -1,0 +1,128 @@
+"""The Python side of the `execute` kernel: its arrays, and passes that fit in memory."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from linksim.engine.fading import Fader, Normals, with_csit_errors
+from linksim.engine.graph import Program
+from linksim.engine.kernels.execute import execute
+from linksim.engine.kernels.lanes import LANES, allocate
+from linksim.engine.links import Fading
+from linksim.schedule.blocks import Reals
+
+VALUE_BYTES = 16 * LANES
+PASS_BYTES = 600 * 2**20  # for the registers and results of one pass
+_DRAW_BYTES = 2 * 2**20  # for the random numbers drawn at once, to keep them in cache
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """All that depends on the SNR, with a column per point."""
+
+    levels: Reals  # (source classes, points): amplitudes, 1 for symbols
+    ridges: Reals  # (ridge classes, points)
+    csit_error: Reals  # (points,): root mean square
+
+    @property
+    def points(self) -> int:
+        return len(self.csit_error)
+
+    def at(self, points: slice) -> "Tuning":
+        return Tuning(self.levels[:, points], self.ridges[:, points], self.csit_error[points])
+
+    def noiseless(self) -> "Tuning":
+        levels = np.zeros((len(self.levels), 1))
+        levels[0] = 1
+        return Tuning(levels, np.zeros((len(self.ridges), 1)), np.zeros(1))
+
+
+class Draw(NamedTuple):
+    """The random numbers of some batches of trials."""
+
+    channels: Reals  # (batches, channels) lanes
+    sources: Reals  # (batches, sources, draws) lanes
+    trials: int  # lanes beyond this many only fill up the last batch
+
+
+class Pass(NamedTuple):
+    """What a program's taps read at some of the points."""
+
+    points: slice
+    log_ratios: Reals  # (batches, users, points, LANES): the sum of ln(S / R) over a user's symbols
+    energy: Reals  # (meters, points)
+    kept: Reals  # (batches, places, points, draws) lanes
+
+
+def draw_trials(
+    program: Program,
+    fading: Fading,
+    seed: np.random.SeedSequence,
+    trials: int,
+    draws: int,
+    held: int = 0,
+) -> Iterator[Draw]:
+    """Draw trials a few batches at a time. `held` counts the caller's own values per batch."""
+    channel_seed, source_seed = seed.spawn(2)
+    fader, normals = Fader(program.channels, fading, channel_seed), Normals(source_seed)
+    values = len(program.channels.scale) + len(program.sources) * draws + held
+    at_once = LANES * max(1, _DRAW_BYTES // (values * VALUE_BYTES))
+    for done in range(0, trials, at_once):
+        count = min(at_once, trials - done)
+        batches = -(-count // LANES)
+        yield Draw(fader.draw(batches), normals.draw(batches, program.source_scale, draws), count)
+
+
+def run_passes(program: Program, tuning: Tuning, draw: Draw, users: int = 0) -> Iterator[Pass]:
+    """Run a program at every point. `users` is the number that its RATE taps name."""
+    batches, draws = len(draw.channels), draw.sources.shape[2]
+    per_layer = (program.registers + batches * program.places) * draws * VALUE_BYTES
+    room = 1 if program.faulty_csit else max(1, PASS_BYTES // per_layer)
+    fixed = not (program.regularised or program.places)
+    if fixed and len(program.classes) < min(tuning.points, room + 1):
+        # Only noise levels depend on the SNR, and everything is linear: one layer per class of
+        # sources gives every point, as a weighted sum.
+        yield _run(program, tuning, draw, users, slice(0, tuning.points), blended=True)
+        return
+    passes = -(-tuning.points // room)
+    for k in range(passes):
+        points = slice(k * tuning.points // passes, (k + 1) * tuning.points // passes)
+        yield _run(program, tuning.at(points), draw, users, points, blended=False)
+
+
+def _run(
+    program: Program, tuning: Tuning, draw: Draw, users: int, points: slice, blended: bool
+) -> Pass:
+    batches, draws = len(draw.channels), draw.sources.shape[2]
+    levels = tuning.levels[program.classes]
+    blend = np.ascontiguousarray(levels.T)
+    if blended:
+        levels = np.eye(len(levels))
+    layers = levels.shape[1]
+    products = allocate(batches, users, tuning.points)
+    meters = allocate(program.meters, layers * (layers + 1) // 2 if blended else layers)
+    meters[:] = 0
+    kept = allocate(batches, program.places, layers, draws)
+    execute(
+        program.code,
+        program.constants,
+        with_csit_errors(draw.channels, program.channels, tuning.csit_error[0]),
+        draw.sources,
+        program.source_class,
+        np.ascontiguousarray(levels),
+        np.ascontiguousarray(tuning.ridges),
+        blend,
+        (np.arange(batches * LANES) < draw.trials).astype(float).reshape(batches, LANES),
+        allocate(program.registers, layers, draws),
+        allocate(2 * program.widest + layers * draws),
+        products,
+        meters,
+        kept,
+    )
+    energy = meters[:, :, 0].sum(axis=-1)
+    if blended:
+        a, b = np.tril_indices(layers)
+        energy = np.einsum("mk,pk->mp", energy, blend[:, a] * blend[:, b] * np.where(a == b, 1, 2))
+    return Pass(points, products[..., 0, :], energy, kept)
