@@ -1,0 +1,266 @@
+"""The command line. Each command imports what it needs, so that the light ones start fast."""
+
+import json
+import os
+import sys
+from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from linksim.errors import InputError, RunError, SchemeError, keyed, under
+from linksim.theory.cases import MAX_NODES, CaseError, resolve
+
+if TYPE_CHECKING:
+    from linksim.experiment.config import Curve
+    from linksim.schedule.blocks import Schedule
+
+_SHOWN_WHOLE = 100  # slots
+
+app = typer.Typer(
+    help="What a feedback or cooperation scheme for a wireless network really delivers.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+Text = str | None
+Scheme = Annotated[str, Argument(help="A name such as ic-of, or file.py:function.")]
+Users = Annotated[Text, _option("K", "Number of receivers.")]
+Transmitters = Annotated[Text, _option("M", "For x-fd and mat. Default: users.")]
+Width = Annotated[Text, _option("W", "The paper's mu or nu. Default: the best.")]
+Out = Annotated[Path | None, _option("DIR", "Output folder. Default: results/<name>.")]
+Workers = Annotated[int | None, _option("N", "Threads to use. Default: all cores.")]
+Scheduler = Annotated[Text, _option("ADDRESS", "Run on this Dask scheduler.")]
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"linksim {version('dof-linksim')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    config: Annotated[Path, Argument(help="A YAML file; `linksim init` writes one.")],
+    out: Out = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Measure the curves of a config, and write their tables and plots."""
+    from linksim.experiment.config import read_config
+
+    _measure(read_config(config), config.stem, out, workers, scheduler)
+
+
+@app.command()
+def sweep(
+    scheme: Scheme,
+    users: Annotated[Text, _option("K", "Number of receivers, or several: 3:5 or 3,5.")] = None,
+    transmitters: Transmitters = None,
+    width: Width = None,
+    snr: Annotated[
+        Text, _option("DB", "start:step:stop or a list. Default: 0:10:120.", "--snr", "--snr-db")
+    ] = None,
+    trials: Annotated[Text, _option("N", "Channel draws. Default: by schedule length.")] = None,
+    draws: Annotated[Text, _option("D", "Symbol and noise draws per trial. Default: 2.")] = None,
+    precision: Annotated[Text, _option("BITS", "Stop at this 95% half-width.")] = None,
+    seed: Annotated[str, _option("N", "Default: 1.")] = "1",
+    decoder: Annotated[Text, _option("NAME", "zf (default), ls, mmse or joint.")] = None,
+    modulation: Annotated[Text, _option("NAME", "qpsk, 16qam or 64qam.")] = None,
+    feedback: Annotated[Text, _option("YAML", "As in a config: '{exponent: 0.5}'.")] = None,
+    duplex: Annotated[Text, _option("YAML", "As in a config: '{gain_db: 20}'.")] = None,
+    csit: Annotated[Text, _option("YAML", "As in a config: '{exponent: 0.5}'.")] = None,
+    fading: Annotated[Text, _option("YAML", "As in a config: '{kind: rician, k_db: 6}'.")] = None,
+    power: Annotated[Text, _option("NAME", "per-transmitter (default) or total.")] = None,
+    label: Annotated[Text, _option("TEXT", "The curve's name.")] = None,
+    out: Out = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Measure one scheme without a config file."""
+    from linksim.experiment.config import expand_call
+    from linksim.experiment.document import read_flag
+
+    lists = {"users": users, "transmitters": transmitters, "width": width, "snr_db": snr}
+    lists |= {"decoder": decoder, "modulation": modulation, "power": power}
+    links = {"feedback": feedback, "duplex": duplex, "csit": csit, "fading": fading}
+    settings: dict[str, Any] = {
+        "trials": trials,
+        "draws": draws,
+        "precision": precision,
+        "label": label,
+    }
+    settings |= {k: v.strip("[]").split(",") if v and "," in v else v for k, v in lists.items()}
+    settings |= {k: read_flag(f"--{k}", v) for k, v in links.items() if v is not None}
+    given = {key: value for key, value in settings.items() if value is not None}
+    curves = expand_call({"scheme": scheme, **given}, seed)
+    _measure(curves, curves[0].settings.scheme, out, workers, scheduler)
+
+
+def _measure(
+    curves: "list[Curve]", name: str, out: Path | None, workers: int | None, scheduler: Text
+) -> None:
+    from linksim.experiment.folder import default_folder
+    from linksim.pipeline import execute
+    from linksim.report.summary import summary_table
+
+    folder = out or default_folder(name)
+    try:
+        results = execute(curves, folder, workers, scheduler, progress=True)
+    except KeyboardInterrupt:
+        print(
+            f"Interrupted. The work so far is in {folder}; run again to go on.",
+            file=sys.stderr,
+            flush=True,
+        )
+        os._exit(130)  # without waiting for a worker that is deep in a kernel or the compiler
+    print(summary_table(results))
+    print(f"Tables and plots are in {folder}", file=sys.stderr)
+
+
+@app.command()
+def plot(folder: Annotated[Path, Argument(metavar="DIR", help="A run's output folder.")]) -> None:
+    """Redraw the plots of a stored run, and print its summary."""
+    from linksim.experiment.files import load_results
+    from linksim.report.curves import save_plots
+    from linksim.report.summary import summary_table
+
+    results = load_results(folder)
+    save_plots(folder, results)
+    print(summary_table(results))
+
+
+@app.command()
+def dof(
+    scheme: Annotated[str, Argument(help="A name such as ic-of or x-full-csit.")],
+    users: Annotated[str, _option("K", "One number, a range such as 3:30, or 3,5,8.")],
+    transmitters: Transmitters = None,
+    width: Width = None,
+    phases: Annotated[bool, Option("--phases", help="Give each phase's DoF.")] = False,
+    csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False,
+) -> None:
+    """Print exact DoF as fractions."""
+    from linksim.report.theory import dof_csv, dof_notes, dof_table
+    from linksim.values import read_counts, read_whole
+
+    sys.set_int_max_str_digits(0)  # the fractions of large networks have thousands of digits
+    with keyed():
+        with under("users"):
+            counts = read_counts(users, MAX_NODES)
+        with under("transmitters"):
+            senders = None if transmitters is None else read_whole(transmitters)
+        with under("width"):
+            fixed_width = None if width is None else read_whole(width)
+    cases = [resolve(scheme, count, senders, fixed_width) for count in counts]
+    print(dof_csv(cases, phases) if csv else dof_table(cases, phases) + "\n")
+    print(dof_notes(cases[0].scheme, senders, fixed_width), file=sys.stderr if csv else sys.stdout)
+
+
+def _schedule(scheme: str, users: Text, transmitters: Text, width: Text) -> "Schedule":
+    from linksim.experiment.config import read_schedule
+
+    with keyed():
+        return read_schedule(
+            {"scheme": scheme, "users": users, "transmitters": transmitters, "width": width}
+        )
+
+
+@app.command()
+def show(
+    scheme: Scheme,
+    users: Users = None,
+    transmitters: Transmitters = None,
+    width: Width = None,
+    slots: Annotated[Text, _option("FIRST:LAST", "The slots to describe, from 1.")] = None,
+    plot: Annotated[
+        Path | None, _option("FILE", "Draw the schedule into a PNG, PDF or SVG.")
+    ] = None,
+) -> None:
+    """Describe a schedule: its phases, then who sends and who needs what."""
+    from linksim.report.schedule import phase_summary, read_slots, slot_lines
+    from linksim.schedule.planner import plan
+
+    schedule = _schedule(scheme, users, transmitters, width)
+    with keyed(), under("slots"):
+        chosen = read_slots(slots, schedule.slots)
+    detailed = slots is not None or schedule.slots <= _SHOWN_WHOLE
+    wanted_by = failure = None
+    try:
+        if detailed or plot:
+            wanted_by = plan(schedule).needs[schedule.transmitters :]
+    except SchemeError as error:
+        failure = error  # a wrong scheme is the one most worth looking at
+    if plot:
+        from linksim.report.timeline import save_timeline
+
+        save_timeline(plot, schedule, chosen, wanted_by)
+    print(phase_summary(schedule))
+    hint = ["\nThe schedule is long: choose slots with, for instance, --slots 1:20."]
+    for line in slot_lines(schedule._blocks, chosen, wanted_by) if detailed else hint:
+        print(line)
+    if failure:
+        raise failure
+
+
+@app.command()
+def verify(
+    scheme: Scheme, users: Users = None, transmitters: Transmitters = None, width: Width = None
+) -> None:
+    """Check that a scheme is causal and, without noise, returns every symbol."""
+    schedule = _schedule(scheme, users, transmitters, width)
+    from linksim.engine.waveforms import noiseless_error
+
+    error = noiseless_error(schedule)
+    print(f"Every transmission is causal with {schedule._blocks.side.words}.")
+    print(f"Without noise all {schedule.symbols:,} symbols come back, to within {error:.0e}.")
+    print(f"{schedule.symbols:,} symbols in {schedule.slots:,} slots: DoF {schedule.dof}")
+
+
+@app.command()
+def init(file: Annotated[Path, Argument(help="Where to write it.")] = Path("linksim.yaml")) -> None:
+    """Write a commented starter config."""
+    try:
+        with file.open("xb") as config:
+            config.write((files("linksim.experiment") / "starter.yaml").read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot write {file}: {error.strerror}; choose another name") from None
+    print(f"Wrote {file}. Run it with: linksim run {file}")
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of a config, for editors."""
+    from linksim.experiment.schema import config_schema
+
+    print(json.dumps(config_schema(), indent=2))
+
+
+def main() -> None:
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a label may not fit the terminal
+    try:
+        app(prog_name="linksim")
+    except (InputError, CaseError, SchemeError, RunError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(1 if isinstance(error, SchemeError | RunError) else 2)

@@ -1,0 +1,1 @@
+"""Configs, chunked runs, statistics and stored results."""

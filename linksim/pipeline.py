@@ -1,0 +1,32 @@
+"""A whole run, as the command line and the Python API both make it: measure, save, plot."""
+
+from pathlib import Path
+from typing import Any
+
+from linksim.experiment.backends import open_backend
+from linksim.experiment.config import Curve
+from linksim.experiment.files import save_results
+from linksim.experiment.folder import claim
+from linksim.experiment.result import Result
+from linksim.experiment.runner import run_curves
+
+
+def execute(
+    curves: list[Curve], folder: Path | None, workers: int | None, client: Any, progress: bool
+) -> list[Result]:
+    """Measure curves. Whatever ends the run, those measured so far are saved before any plot."""
+    results: list[Result] = []
+    with open_backend(workers, client) as backend:
+        if folder is None:
+            run_curves(curves, backend, None, progress, results)
+            return results
+        with claim(folder):
+            try:
+                run_curves(curves, backend, folder, progress, results)
+            finally:
+                if results:
+                    save_results(folder, curves, results)
+            from linksim.report.curves import save_plots
+
+            save_plots(folder, results)
+    return results

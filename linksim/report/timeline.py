@@ -1,0 +1,77 @@
+"""A schedule as a picture: nodes against slots, coloured by phase."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.colors import ListedColormap, to_rgba
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from linksim.errors import InputError
+from linksim.report.style import COLOURS, legend_below, new_figure, render, styled
+from linksim.schedule.blocks import Mask, Schedule
+
+_MOST_CELLS = 120  # beyond this many slots, cells are too narrow for borders and dots
+
+
+def timeline_figure(schedule: Schedule, slots: range, wanted_by: Mask | None) -> Figure:
+    """`wanted_by` is (receivers, signals): what each receiver uses."""
+    blocks, senders, users = schedule._blocks, schedule.transmitters, schedule.users
+    active = np.zeros((senders + users, schedule.slots), bool)
+    overheard = np.zeros_like(active)
+    for family in blocks.families:
+        for step in range(family.steps if family.on_air else 0):
+            active[family.senders, family.first_slot[:, None] + step] = True
+    if wanted_by is not None:
+        for rx in range(users):
+            needing = wanted_by[:, blocks.heard(rx)]
+            active[senders + rx] = needing.any(axis=0)
+            overheard[senders + rx] = np.delete(needing, rx, axis=0).any(axis=0)
+    span, detailed = slice(slots.start, slots.stop), len(slots) <= _MOST_CELLS
+    palette = [*COLOURS, "#F0E442", "#666666"]
+    colours = [to_rgba(palette[k % len(palette)]) for k in range(len(blocks.phase_names))]
+
+    with styled():
+        figure = new_figure(
+            0.8 + 0.18 * len(active), float(np.clip(1 + 0.14 * len(slots), 3.5, 7.2))
+        )
+        axes = figure.subplots()
+        axes.grid(False)
+        axes.imshow(
+            np.where(active, blocks.phase + 1, 0)[:, span],
+            cmap=ListedColormap([to_rgba("white"), *colours]),
+            vmin=-0.5,
+            vmax=len(colours) + 0.5,
+            aspect="auto",
+            interpolation="nearest",
+            extent=(slots.start + 0.5, slots.stop + 0.5, len(active) - 0.5, -0.5),
+        )
+        shown = np.unique(blocks.phase[span])
+        handles: list[Patch | Line2D] = [Patch(color=colours[k]) for k in shown]
+        labels = [blocks.phase_names[k] for k in shown]
+        axes.hlines(np.arange(len(active)) + 0.5, *axes.get_xlim(), "white", linewidth=0.8)
+        if detailed:
+            axes.vlines(np.array(slots) + 0.5, *axes.get_ylim(), "white", linewidth=0.8)
+            node, slot = np.nonzero(overheard[:, span])
+            handles += axes.plot(slot + slots.start + 1, node, "k.", markersize=3)
+            labels.append("overheard")
+        axes.axhline(senders - 0.5, color="black", linewidth=0.6)
+        names = [f"TX{k + 1}" for k in range(senders)] + [f"RX{k + 1}" for k in range(users)]
+        axes.set_yticks(range(len(names)), names)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.set_xlabel("slot")
+        axes.set_title(f"{schedule.name}: who sends, and whose output is used", parse_math=False)
+        legend_below(figure, handles, labels)
+    return figure
+
+
+def save_timeline(path: Path, schedule: Schedule, slots: range, wanted_by: Mask | None) -> None:
+    kind = path.suffix.lower().lstrip(".")
+    if kind not in ("png", "pdf", "svg"):
+        raise InputError(f"cannot draw into {path}; end its name with .png, .pdf or .svg")
+    try:
+        path.write_bytes(render(timeline_figure(schedule, slots, wanted_by), kind))
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}; choose another file") from None
