@@ -69,17 +69,19 @@ class Calibration:
             self.amplitudes[number] = np.sqrt(self._power / sharing / strongest)
 
     def _set_ridges(self, classes: Ints) -> None:
-        """Regularise each solve by the mean error power of its equations.
+        """Regularise each solve by the typical error power of its equations, as in an MMSE estimate.
 
-        That makes it the linear MMSE estimate, whose mean power cannot exceed the signal's. The
-        receiver noise alone would be too little: errors compound from phase to phase.
+        Errors compound from phase to phase. The receiver noise alone is too little, and leaves the
+        power sent so heavy-tailed that no pilot finds its mean. The mean error power is too much,
+        as rare deep fades rule it, and costs a bit or more. So take the power of the Gaussian that
+        has the same mean magnitude.
         """
         equations, owner = self._network.ridge_equations
         pools = [equations[owner == number] for number in classes]
-        [errors], _ = self._pilot(pools, _ERROR_SAMPLES, lambda x, clean: [_abs2(x - clean)])
+        [size], _ = self._pilot(pools, _ERROR_SAMPLES, lambda x, clean: [np.sqrt(_abs2(x - clean))])
         # A transmitter knows its own antenna's channels exactly, but not H.
         wrong_matrix = self._csit_variance * (not self._network.schedule._blocks.side.duplex)
-        self._ridges[classes] = errors + wrong_matrix
+        self._ridges[classes] = size**2 * 4 / np.pi + wrong_matrix
 
     def _powers(self, pools: list[Ints]) -> Reals:
         """The mean power of each pool of values, as (pools, points)."""

@@ -128,10 +128,8 @@ class Network:
             )
         gain = self.gains.classify(graph, sent.reshape(len(rows), -1), width)
         slots = family.first_slot[rows, None] + np.arange(steps)
-        self._first_send[slots] = self._sends[0].size + width * np.arange(slots.size).reshape(
-            slots.shape
-        )
-        fields = (
+        self._first_send[slots.ravel()] = self._sends[0].size + width * np.arange(slots.size)
+        fields: tuple[Ints, ...] = (
             sent,
             slots[..., None],
             senders[:, None],

@@ -14,6 +14,10 @@ from linksim.experiment.chunks import Chunk, Job, Prepared, Tally, prepare, run_
 from linksim.values import read_whole
 
 
+# Workers share an eighth of the memory, or this many bytes if that is more.
+_LEAST_BUDGET = 2_500_000_000
+
+
 class Backend(Protocol):
     def start(self, job: Job) -> None:
         """Make `job` the one whose chunks are submitted."""
@@ -41,13 +45,15 @@ class _Threads:
         self._prepared = None
         # Off the main thread, where Ctrl-C could be swallowed by the compiler's callbacks.
         self._prepared = self._pool.submit(prepare, job, self._checkpoint).result()
-        need, have = self._prepared.simulation.working_bytes, psutil.virtual_memory().available
+        memory = psutil.virtual_memory()
+        need, have = self._prepared.simulation.working_bytes, memory.available
         if need > have:
             raise RunError(
                 f"one worker needs about {need / 1e9:.1f} GB and {have / 1e9:.1f} GB are free; "
                 "use fewer draws or users"
             )
-        fitting = max(1, have // 2 // need)
+        budget = min(have, max(_LEAST_BUDGET, memory.total // 8))
+        fitting = max(1, budget // need)
         self._room = 2 * self._workers if fitting >= self._workers else fitting
 
     def submit(self, chunk: Chunk) -> Future[Tally]:

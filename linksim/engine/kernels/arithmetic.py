@@ -13,6 +13,7 @@ from linksim.engine.kernels.lanes import (
     from_bits,
     imag,
     load,
+    offset,
     pair,
     real,
     splat,
@@ -73,12 +74,26 @@ def unit_phasor(angle: Any) -> Any:
 
 
 @helper
-def factorise(q: Any, r: Any, height: int, stride: int, width: int, ridge: float) -> None:
+def _project_out(unit: Any, column: Any, height: int) -> Any:
+    """Remove from `column` its part along `unit`, and return that part's coefficient."""
+    overlap = zero()
+    for i in range(height):
+        overlap += conj_times(load(unit, i), load(column, i))
+    for i in range(height):
+        store(column, i, load(column, i) - overlap * load(unit, i))
+    return overlap
+
+
+@helper
+def factorise(
+    q: Any, r: Any, height: int, stride: int, width: int, ridge: float, twice: bool
+) -> None:
     """QR of a matrix in place, by modified Gram-Schmidt.
 
     Column j is `height` values from q[j * stride]. With ridge > 0 the matrix is extended by
     sqrt(ridge) I, for which each column needs `width` more places. R goes to r[i * width + j],
-    with the reciprocal of its diagonal.
+    with the reciprocal of its diagonal. R is always accurate; orthogonalising `twice` keeps Q
+    orthogonal too, however ill-conditioned the matrix.
     """
     if ridge > 0:
         for j in range(width):
@@ -86,22 +101,19 @@ def factorise(q: Any, r: Any, height: int, stride: int, width: int, ridge: float
                 store(q, j * stride + height + i, zero())
             store(q, j * stride + height + j, pair(sqrt(splat(ridge)), splat(0.0)))
     for j in range(width):
-        filled = height + j + 1 if ridge > 0 else height
+        column, filled = offset(q, j * stride), height + j + 1 if ridge > 0 else height
+        for k in range(j if twice else 0):
+            rest = _project_out(offset(q, k * stride), column, filled)
+            store(r, k * width + j, load(r, k * width + j) + rest)
         norm = splat(0.0)
         for i in range(filled):
-            norm += abs2(load(q, j * stride + i))
+            norm += abs2(load(column, i))
         inverse = 1.0 / sqrt(norm)
         store(r, j * width + j, pair(inverse, splat(0.0)))
         for i in range(filled):
-            store(q, j * stride + i, load(q, j * stride + i) * inverse)
+            store(column, i, load(column, i) * inverse)
         for k in range(j + 1, width):
-            overlap = zero()
-            for i in range(filled):
-                overlap += conj_times(load(q, j * stride + i), load(q, k * stride + i))
-            store(r, j * width + k, overlap)
-            for i in range(filled):
-                rest = load(q, k * stride + i) - overlap * load(q, j * stride + i)
-                store(q, k * stride + i, rest)
+            store(r, j * width + k, _project_out(column, offset(q, k * stride), filled))
 
 
 @helper

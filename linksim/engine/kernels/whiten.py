@@ -78,7 +78,7 @@ def estimate(wanted: Reals, rows: Ints, workspace: Reals, quality: Reals, estima
         for i in range(height):
             for j in range(n):
                 store(q, j * stride + i, load(model, rows[i] * across + j))
-        factorise(q, r, height, stride, n, 1.0)
+        factorise(q, r, height, stride, n, 1.0, False)
         # The error covariance is R^-1 R^-H: sum the squares of R^-1 column by column.
         for j in range(n):
             for i in range(j):
