@@ -69,7 +69,7 @@ class Calibration:
             self.amplitudes[number] = np.sqrt(self._power / sharing / strongest)
 
     def _set_ridges(self, classes: Ints) -> None:
-        """Regularise each solve by the typical error power of its equations, as in an MMSE estimate.
+        """Regularise each solve by its equations' typical error power, as an MMSE estimate is.
 
         Errors compound from phase to phase. The receiver noise alone is too little, and leaves the
         power sent so heavy-tailed that no pilot finds its mean. The mean error power is too much,

@@ -13,7 +13,6 @@ from linksim.errors import InputError, RunError, keyed, under
 from linksim.experiment.chunks import Chunk, Job, Prepared, Tally, prepare, run_chunk
 from linksim.values import read_whole
 
-
 # Workers share an eighth of the memory, or this many bytes if that is more.
 _LEAST_BUDGET = 2_500_000_000
 
