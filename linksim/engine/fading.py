@@ -23,11 +23,16 @@ class Normals:
     """A stream of circular Gaussians. Its values do not depend on how many are drawn at once."""
 
     def __init__(self, seed: np.random.SeedSequence) -> None:
-        self._state = new_state(seed)
+        self._state, self._values = new_state(seed), allocate(0, 0, 0)
 
     def draw(self, batches: int, scale: Reals, copies: int) -> Reals:
-        """(batches, len(scale), copies) lanes, with the root mean squares `scale`."""
-        values = allocate(batches, len(scale), copies)
+        """(batches, len(scale), copies) lanes, with the root mean squares `scale`.
+
+        They overwrite the last draw if they fit, since fresh memory is slow to touch.
+        """
+        if self._values.shape[1:3] != (len(scale), copies) or len(self._values) < batches:
+            self._values = allocate(batches, len(scale), copies)
+        values = self._values[:batches]
         draw_normals(self._state, scale, values)
         return values
 

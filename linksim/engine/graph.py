@@ -14,6 +14,7 @@ from linksim.engine.kernels.code import (
     KEEP,
     NONE,
     POWER,
+    RATE,
     SOLVE,
     assemble,
     demand_order,
@@ -82,6 +83,8 @@ class Program:
     regularised: bool
     places: int
     meters: int
+    users: int  # whose rates it measures
+    slots: int
 
     @cached_property
     def faulty_csit(self) -> bool:
@@ -96,7 +99,8 @@ class Graph:
     (gains and ridges) that it depends on.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, users: int, slots: int) -> None:
+        self._users, self._slots = users, slots
         self.code, self._start = Column(np.int32), Column(np.int64)
         self._maker, self.level = Column(np.int32), Column(np.int32)
         self.signature = Column(np.uint64)
@@ -215,6 +219,8 @@ class Graph:
             regularised=bool((code[solves + 4] != NONE).any()),
             places=int((table[:, 0] == KEEP).sum()),
             meters=int(table[table[:, 0] == POWER, 2].max(initial=-1)) + 1,
+            users=self._users if (table[:, 0] == RATE).any() else 0,
+            slots=self._slots,
         )
 
     def _coefficients(self, used: Ints) -> Coefficients:

@@ -15,7 +15,12 @@ from linksim.schedule.blocks import Reals
 
 VALUE_BYTES = 16 * LANES
 PASS_BYTES = 600 * 2**20  # for the registers and results of one pass
-_DRAW_BYTES = 2 * 2**20  # for the random numbers drawn at once, to keep them in cache
+# For the random numbers drawn at once. With fewer, threads wait for the GIL.
+_DRAW_BYTES = 20 * 2**20
+
+# glibc keeps freed blocks up to the size of the largest that it has seen freed (mallopt(3)).
+# Without this one, each chunk gets its arrays from the system anew, and loses a third of its time.
+np.empty(30 * 2**20, np.uint8)
 
 
 @dataclass(frozen=True)
@@ -46,12 +51,18 @@ class Draw(NamedTuple):
     sources: Reals  # (batches, sources, draws) lanes
     trials: int  # lanes beyond this many only fill up the last batch
 
+    @property
+    def live(self) -> Reals:
+        """(batches, LANES): 1 for the trials that count, else 0."""
+        lanes = np.arange(len(self.channels) * LANES).reshape(-1, LANES)
+        return (lanes < self.trials).astype(float)
+
 
 class Pass(NamedTuple):
     """What a program's taps read at some of the points."""
 
     points: slice
-    log_ratios: Reals  # (batches, users, points, LANES): the sum of ln(S / R) over a user's symbols
+    rates: Reals  # (batches, users, points) lanes: bits per slot, in the real part
     energy: Reals  # (meters, points)
     kept: Reals  # (batches, places, points, draws) lanes
 
@@ -64,7 +75,10 @@ def draw_trials(
     draws: int,
     held: int = 0,
 ) -> Iterator[Draw]:
-    """Draw trials a few batches at a time. `held` counts the caller's own values per batch."""
+    """Draw trials a few batches at a time, each draw into the memory of the one before.
+
+    `held` counts the caller's own values per batch.
+    """
     channel_seed, source_seed = seed.spawn(2)
     fader, normals = Fader(program.channels, fading, channel_seed), Normals(source_seed)
     values = len(program.channels.scale) + len(program.sources) * draws + held
@@ -75,8 +89,8 @@ def draw_trials(
         yield Draw(fader.draw(batches), normals.draw(batches, program.source_scale, draws), count)
 
 
-def run_passes(program: Program, tuning: Tuning, draw: Draw, users: int = 0) -> Iterator[Pass]:
-    """Run a program at every point. `users` is the number that its RATE taps name."""
+def run_passes(program: Program, tuning: Tuning, draw: Draw) -> Iterator[Pass]:
+    """Run a program at every point."""
     batches, draws = len(draw.channels), draw.sources.shape[2]
     per_layer = (program.registers + batches * program.places) * draws * VALUE_BYTES
     room = 1 if program.faulty_csit else max(1, PASS_BYTES // per_layer)
@@ -84,24 +98,22 @@ def run_passes(program: Program, tuning: Tuning, draw: Draw, users: int = 0) -> 
     if fixed and len(program.classes) < min(tuning.points, room + 1):
         # Only noise levels depend on the SNR, and everything is linear: one layer per class of
         # sources gives every point, as a weighted sum.
-        yield _run(program, tuning, draw, users, slice(0, tuning.points), blended=True)
+        yield _run(program, tuning, draw, slice(0, tuning.points), blended=True)
         return
     passes = -(-tuning.points // room)
     for k in range(passes):
         points = slice(k * tuning.points // passes, (k + 1) * tuning.points // passes)
-        yield _run(program, tuning.at(points), draw, users, points, blended=False)
+        yield _run(program, tuning.at(points), draw, points, blended=False)
 
 
-def _run(
-    program: Program, tuning: Tuning, draw: Draw, users: int, points: slice, blended: bool
-) -> Pass:
+def _run(program: Program, tuning: Tuning, draw: Draw, points: slice, blended: bool) -> Pass:
     batches, draws = len(draw.channels), draw.sources.shape[2]
     levels = tuning.levels[program.classes]
     blend = np.ascontiguousarray(levels.T)
     if blended:
         levels = np.eye(len(levels))
     layers = levels.shape[1]
-    products = allocate(batches, users, tuning.points)
+    products = allocate(batches, program.users, tuning.points)
     meters = allocate(program.meters, layers * (layers + 1) // 2 if blended else layers)
     meters[:] = 0
     kept = allocate(batches, program.places, layers, draws)
@@ -114,7 +126,8 @@ def _run(
         np.ascontiguousarray(levels),
         np.ascontiguousarray(tuning.ridges),
         blend,
-        (np.arange(batches * LANES) < draw.trials).astype(float).reshape(batches, LANES),
+        draw.live,
+        1 / (np.log(2) * program.slots),
         allocate(program.registers, layers, draws),
         allocate(2 * program.widest + layers * draws),
         products,
@@ -125,4 +138,4 @@ def _run(
     if blended:
         a, b = np.tril_indices(layers)
         energy = np.einsum("mk,pk->mp", energy, blend[:, a] * blend[:, b] * np.where(a == b, 1, 2))
-    return Pass(points, products[..., 0, :], energy, kept)
+    return Pass(points, products, energy, kept)

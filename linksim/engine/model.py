@@ -87,8 +87,6 @@ class Model:
         for start in range(0, len(scale), width):
             sources = np.arange(start, min(start + width, len(scale)))
             impulses[0, sources, sources - start, 0] = scale[sources, None]
-            [result] = run_passes(
-                self.program, tuning, draw._replace(sources=impulses), self.schedule.users
-            )
+            [result] = run_passes(self.program, tuning, draw._replace(sources=impulses))
             yield start, result.kept[:, :, 0, : len(sources)]
             impulses[0, sources] = 0

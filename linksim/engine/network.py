@@ -67,7 +67,11 @@ class Network:
 
     def __init__(self, plan: Plan, links: Links, everything: bool) -> None:
         schedule = plan.schedule
-        self.schedule, self.links, self.graph = schedule, links, Graph()
+        self.schedule, self.links, self.graph = (
+            schedule,
+            links,
+            Graph(schedule.users, schedule.slots),
+        )
         self.gains, self.ridges = Knobs(), Knobs()
         self._blocks, self._needs, self._everything = schedule._blocks, plan.needs, everything
         self._transmitters, self._users = schedule.transmitters, schedule.users

@@ -25,7 +25,8 @@ Checkpoint = Callable[[], None]
 class Trials(NamedTuple):
     """The measurements of some trials."""
 
-    rates: Reals  # (users, points, trials), in bits per slot
+    rates: Reals  # (batches, users, points) lanes: bits per slot, in the real part
+    live: Reals  # (batches, LANES): 1 for the trials that count, else 0
     power: Reals  # (phase and transmitter pairs, points): mean power over P, summed over trials
     errors: Reals | None  # (2, points, trials): bit and symbol error rates
 
@@ -52,7 +53,6 @@ class Simulation:
             Qam(qam_bits) if qam_bits else None,
         )
         self._users, self._slots, self.tuning = schedule.users, schedule.slots, calibration.tuning
-        self._streams = np.bincount(blocks.sink, minlength=schedule.users)
 
         # A meter per transmitter, phase and gain class; the report merges the classes.
         pair = blocks.phase[sends.slot].astype(np.int64) * schedule.transmitters + sends.transmitter
@@ -112,31 +112,25 @@ class Simulation:
                 draw.sources[:, self._symbols] = symbols
             if self._qam or self.decoder:
                 errors = self._decode(draw, rates, checkpoint)
-            yield Trials(rates[..., : draw.trials], power, errors)
-            del draw  # a long schedule has no room for two
+            yield Trials(rates, draw.live, power, errors)
 
     def _measure_signals(self, draw: Draw, checkpoint: Checkpoint) -> tuple[Reals, Reals]:
         """Zero-forcing rates and transmit powers, from Gaussian symbols."""
-        points = self.tuning.points
-        nats = np.empty((self._users, points, len(draw.channels), LANES))
-        energy = np.empty_like(self._meter_weights)
-        for result in run_passes(self.program, self.tuning, draw, self._users):
-            nats[:, result.points] = result.log_ratios.transpose(1, 2, 0, 3)
+        parts, energy = [], np.empty_like(self._meter_weights)
+        for result in run_passes(self.program, self.tuning, draw):
+            parts.append(result.rates)
             energy[:, result.points] = result.energy
             checkpoint()
-        # ln(S / R) exceeds ln(1 + SINR) by digamma(D) - digamma(D - 1) = 1 / (D - 1) on average.
-        nats -= self._streams[:, None, None, None] / (self._draws - 1)
-        nats *= 1 / (np.log(2) * self._slots)
         power = np.add.reduceat(energy * self._meter_weights, self._first_meter)
-        return nats.reshape(self._users, points, -1), power
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2), power
 
     def _decode(self, draw: Draw, rates: Reals, checkpoint: Checkpoint) -> Reals | None:
         """Count errors if there is a modulation, and overwrite `rates` if there is a decoder."""
-        errors = np.empty((2, *rates.shape[1:]))
+        errors = np.empty((2, self.tuning.points, len(rates) * LANES))
         symbols = by_trial(draw.sources[:, self._symbols])
         signals = (
             result.kept[:, :, k]
-            for result in run_passes(self.program, self.tuning, draw, self._users)
+            for result in run_passes(self.program, self.tuning, draw)
             for k in range(result.kept.shape[2])
         )
         decoded: Iterator[tuple[Reals | None, Complexes]]
@@ -146,7 +140,8 @@ class Simulation:
             decoded = ((None, by_trial(kept)) for kept in signals)
         for point, (nats, estimates) in enumerate(decoded):
             if nats is not None:
-                rates[:, point] = nats / (np.log(2) * self._slots)
+                bits = nats.reshape(self._users, -1, LANES) / np.log(2)
+                rates[:, :, point, 0] = bits.swapaxes(0, 1) / self._slots
             if self._qam:
                 errors[:, point] = self._qam.error_rates(symbols, estimates)
             checkpoint()

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from linksim.engine.kernels.lanes import LANES
-from linksim.engine.simulation import Simulation
+from linksim.engine.simulation import Simulation, Trials
 from linksim.errors import RunError
 from linksim.experiment.config import Curve
 from linksim.experiment.settings import QAM_BITS, CurveSettings
-from linksim.experiment.statistics import Moments, per_trial
+from linksim.experiment.statistics import Averager, Moments
 from linksim.schedule.blocks import Reals, Schedule
 
 # Raise this with any change to what a chunk computes or stores. Stored chunks of other versions
@@ -113,16 +113,25 @@ def run_chunk(
 ) -> Tally:
     simulation, snr_db, entropy = prepared
     seed = np.random.SeedSequence(entropy, spawn_key=(chunk.number,))
-    total = None
+    total, averager = None, Averager(snr_db)
     for trials in simulation.run(seed, chunk.trials, checkpoint):
-        for name, values in zip(("rate", "transmit power", "estimate"), trials, strict=True):
-            if values is not None and not np.isfinite(values).all():
-                point = np.argwhere(~np.isfinite(values))[0, 1]
-                raise RunError(
-                    f"a trial of chunk {chunk.number} gave a {name} that is not finite at "
-                    f"{snr_db[point]:g} dB: a matrix was singular, or double precision ran out"
-                )
-        tally = Tally(Moments.of(per_trial(snr_db, trials.rates, trials.errors)), trials.power)
+        with np.errstate(invalid="ignore", over="ignore"):
+            tally = Tally(averager.moments(trials), trials.power)
+            if not (np.isfinite(tally.moments.mean).all() and np.isfinite(tally.power).all()):
+                raise RunError(_not_finite(trials, snr_db, chunk))
         total = tally if total is None else total + tally
     assert total is not None
     return total
+
+
+def _not_finite(trials: Trials, snr_db: Reals, chunk: Chunk) -> str:
+    measured = {
+        "a rate": trials.rates[:, :, :, 0].sum(axis=(0, 1, 3)),
+        "a transmit power": trials.power.sum(axis=0),
+        "an estimate": 0 * snr_db if trials.errors is None else trials.errors.sum(axis=(0, 2)),
+    }
+    name, point = np.argwhere(~np.isfinite(list(measured.values())))[0]
+    return (
+        f"a trial of chunk {chunk.number} gave {list(measured)[name]} that is not finite at "
+        f"{snr_db[point]:g} dB: a matrix was singular, or double precision ran out"
+    )

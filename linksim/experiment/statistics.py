@@ -1,11 +1,15 @@
 """Running means and variances over trials, and the slopes that are read from them."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
+from linksim.engine.kernels.lanes import allocate
+from linksim.engine.kernels.moments import add_deviations
+from linksim.engine.simulation import Trials
 from linksim.schedule.blocks import Reals
 
 DB_PER_DOUBLING = 10 * np.log10(2)
@@ -22,13 +26,6 @@ class Moments:
     count: int
     mean: Reals
     squares: Reals
-
-    @classmethod
-    def of(cls, samples: Reals) -> "Moments":
-        """From (quantities, trials) samples, which it overwrites."""
-        mean = samples.mean(axis=1)
-        samples -= mean[:, None]
-        return cls(samples.shape[1], mean, np.einsum("qt,qt->q", samples, samples))
 
     def __add__(self, other: "Moments") -> "Moments":
         count, shift = self.count + other.count, other.mean - self.mean
@@ -62,17 +59,39 @@ def windows(snr_db: Reals) -> list[int]:
     return [ends[0], 0] if len(ends) == 1 and len(snr_db) > 1 else ends
 
 
-def per_trial(snr_db: Reals, user_rates: Reals, errors: Reals | None) -> Reals:
-    """The `Quantities` of each trial, as (quantities, trials).
+class Averager:
+    """Takes the `Moments` of the `Quantities` of some trials.
 
     Slopes are taken trial by trial, since the points share their draws and so their luck.
     """
-    total, ends = user_rates.sum(axis=0), windows(snr_db)
-    slopes = np.diff(total, axis=0) * (DB_PER_DOUBLING / np.diff(snr_db))[:, None]
-    top = np.diff(total[ends], axis=0) * (DB_PER_DOUBLING / np.diff(snr_db[ends]))[:, None]
-    top[1:] = top[:1] - top[1:]
-    parts = [total, slopes, top, user_rates, total[:0] if errors is None else errors]
-    return np.vstack([part.reshape(-1, total.shape[1]) for part in parts])
+
+    def __init__(self, snr_db: Reals) -> None:
+        def slope(high: int, low: int) -> list[tuple[int, float]]:
+            weight = DB_PER_DOUBLING / (snr_db[high] - snr_db[low])
+            return [(high, weight), (low, -weight)]
+
+        top = [slope(*ends) for ends in pairwise(windows(snr_db))]
+        top[1:] = [top[0] + [(point, -weight) for point, weight in below] for below in top[1:]]
+        rows = [[(point, 1.0)] for point in range(len(snr_db))]
+        rows += [slope(point + 1, point) for point in range(len(snr_db) - 1)] + top
+        table = np.array([row + [(0, 0.0)] * (4 - len(row)) for row in rows])
+        self._points, self._weights = table[..., 0].astype(np.int64), table[..., 1].copy()
+
+    def moments(self, trials: Trials) -> Moments:
+        # Deviations from the first trial lose no digits, as those from zero would.
+        first, count = trials.rates[0, :, :, 0, 0], int(trials.live.sum())
+        combined = (first.sum(axis=0)[self._points] * self._weights).sum(axis=1)
+        origin = np.concatenate([combined, first.ravel()])
+        sums = allocate(len(origin) + first.shape[1])
+        sums[:] = 0
+        add_deviations(trials.rates, trials.live, self._points, self._weights, origin, sums)
+        total, squares = sums[: len(origin)].sum(axis=-1).T
+        mean, squares = origin + total / count, (squares - total**2 / count).clip(0)
+        if trials.errors is not None:
+            errors = trials.errors.reshape(-1, count)
+            mean = np.concatenate([mean, errors.mean(axis=1)])
+            squares = np.concatenate([squares, errors.var(axis=1) * count])
+        return Moments(count, mean, squares)
 
 
 def split(vector: Reals, snr_db: Reals, users: int) -> Quantities:

@@ -5,6 +5,7 @@ one setting of the noise levels, usually one SNR point. All layers share the cha
 the receivers' factorisations.
 """
 
+from math import exp
 from typing import Any
 
 from linksim.engine.kernels.arithmetic import (
@@ -109,10 +110,13 @@ def _score(
     points: int,
     product: Any,
     scratch: Any,
+    unbias: float,
 ) -> None:
     """Multiply each point's running `product`, kept as (mantissa, exponent), by S / R.
 
     S is the estimate's sum of squares, and R the residual of its regression on the symbol.
+    ln(S / R) exceeds ln(1 + SINR) by digamma(D) - digamma(D - 1) = 1 / (D - 1) on average, for
+    D draws; `unbias` is the factor that takes this off.
     """
     energy = splat(0.0)
     for d in range(draws):
@@ -141,7 +145,7 @@ def _score(
             total += abs2(estimate)
             residual += abs2(error)
         before = load(product, point)
-        mantissa, exponent = split_exponent(real(before) * (total / residual))
+        mantissa, exponent = split_exponent(real(before) * (total / residual) * unbias)
         store(product, point, pair(mantissa, imag(before) + exponent))
 
 
@@ -170,6 +174,7 @@ def execute(
     ridges: Reals,
     blend: Reals,
     live: Reals,
+    unit: float,
     registers: Reals,
     workspace: Reals,
     products: Reals,
@@ -185,7 +190,7 @@ def execute(
     blend         (points, layers): with fewer layers than points, each point as a sum of them
     live          (batches, LANES): 1 for the trials that count toward power, else 0
     registers     (registers, layers, draws), lanes; `workspace` is scratch space
-    products      (batches, users, points), lanes: the real part receives the sum of ln(S / R)
+    products      (batches, users, points), lanes: the real part receives a user's nats times `unit`
     meters        (meters, layers or their pairs), lanes: added to
     kept          (batches, places, layers, draws), lanes
     """
@@ -193,6 +198,7 @@ def execute(
     values, scratch, level = address(registers), address(workspace), address(levels)
     layers, draws, points = levels.shape[1], sources.shape[2], len(blend)
     columns, scores = layers * draws, products.shape[1] * points
+    unbias = exp(-1 / max(draws - 1, 1))
     for batch in range(len(channels)):
         gains = offset(address(channels), batch * channels.shape[1])
         random = offset(address(sources), batch % len(sources) * sources.shape[1] * draws)
@@ -220,7 +226,7 @@ def execute(
                     _solve(code, at, table, gains, values, columns, scratch, ridge, c, c + step)
             elif op == RATE:
                 symbol, mine = offset(random, a * draws), offset(product, code[at + 5] * points)
-                _score(value, symbol, draws, address(blend), layers, points, mine, scratch)
+                _score(value, symbol, draws, address(blend), layers, points, mine, scratch, unbias)
             elif op == POWER:
                 sums = offset(address(meters), a * meters.shape[1])
                 _meter(
@@ -233,4 +239,4 @@ def execute(
             at += length(code, at)
         for k in range(scores):
             total = load(product, k)
-            store_real(product, 2 * k, ln(real(total)) + imag(total) * LN2)
+            store_real(product, 2 * k, (ln(real(total)) + imag(total) * LN2) * unit)

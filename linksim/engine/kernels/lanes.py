@@ -7,6 +7,7 @@ In memory a complex value is eight real parts and then eight imaginary parts: (.
 
 import operator
 from collections.abc import Callable
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ _FUSE = ("contract",)
 
 def allocate(*shape: int) -> Reals:
     """Uninitialised complex lanes, as (*shape, 2, LANES), aligned to a cache line."""
-    size = int(np.prod(shape)) * 2 * LANES
+    size = prod(shape) * 2 * LANES
     raw = np.empty(size + LANES)
     start = -raw.ctypes.data // 8 % LANES
     return raw[start : start + size].reshape(*shape, 2, LANES)
