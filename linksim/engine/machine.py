@@ -109,12 +109,15 @@ def run_passes(program: Program, tuning: Tuning, draw: Draw) -> Iterator[Pass]:
 def _run(program: Program, tuning: Tuning, draw: Draw, points: slice, blended: bool) -> Pass:
     batches, draws = len(draw.channels), draw.sources.shape[2]
     levels = tuning.levels[program.classes]
-    blend = np.ascontiguousarray(levels.T)
+    blend = np.empty((tuning.points, 0))
     if blended:
+        a, b = np.tril_indices(len(levels))
+        blend = np.ascontiguousarray(levels[a].T * levels[b].T * np.where(a == b, 1, 2))
         levels = np.eye(len(levels))
     layers = levels.shape[1]
+    sums = blend.shape[1] or layers
     products = allocate(batches, program.users, tuning.points)
-    meters = allocate(program.meters, layers * (layers + 1) // 2 if blended else layers)
+    meters = allocate(program.meters, sums)
     meters[:] = 0
     kept = allocate(batches, program.places, layers, draws)
     execute(
@@ -129,13 +132,12 @@ def _run(program: Program, tuning: Tuning, draw: Draw, points: slice, blended: b
         draw.live,
         1 / (np.log(2) * program.slots),
         allocate(program.registers, layers, draws),
-        allocate(2 * program.widest + layers * draws),
+        allocate(2 * program.widest + layers * draws + sums),
         products,
         meters,
         kept,
     )
     energy = meters[:, :, 0].sum(axis=-1)
     if blended:
-        a, b = np.tril_indices(layers)
-        energy = np.einsum("mk,pk->mp", energy, blend[:, a] * blend[:, b] * np.where(a == b, 1, 2))
+        energy = np.einsum("mk,pk->mp", energy, blend)
     return Pass(points, products, energy, kept)

@@ -101,6 +101,15 @@ def _solve(
 
 
 @helper
+def _overlap(value: Any, a: int, b: int, draws: int) -> Any:
+    """The real inner product of two layers, over their draws."""
+    total = splat(0.0)
+    for d in range(draws):
+        total += real(conj_times(load(value, a * draws + d), load(value, b * draws + d)))
+    return total
+
+
+@helper
 def _score(
     value: Any,
     symbol: Any,
@@ -131,35 +140,30 @@ def _score(
         for d in range(draws):
             c = layer * draws + d
             store(scratch, c, load(value, c) - slope * load(symbol, d))
+    blended, sums = layers != points, offset(scratch, layers * draws)
+    pairs = 0
+    for a in range(layers):
+        for b in range(0 if blended else a, a + 1):
+            both = pair(_overlap(value, a, b, draws), _overlap(scratch, a, b, draws))
+            store(sums, pairs, both)
+            pairs += 1
     for point in range(points):
-        total = residual = splat(0.0)
-        for d in range(draws):
-            if layers == points:
-                estimate, error = load(value, point * draws + d), load(scratch, point * draws + d)
-            else:
-                estimate = error = zero()
-                for layer in range(layers):
-                    weight = blend[point * layers + layer]
-                    estimate += load(value, layer * draws + d) * weight
-                    error += load(scratch, layer * draws + d) * weight
-            total += abs2(estimate)
-            residual += abs2(error)
+        both = zero() if blended else load(sums, point)
+        for k in range(pairs if blended else 0):
+            both += load(sums, k) * blend[point * pairs + k]
         before = load(product, point)
-        mantissa, exponent = split_exponent(real(before) * (total / residual) * unbias)
+        mantissa, exponent = split_exponent(real(before) * (real(both) / imag(both)) * unbias)
         store(product, point, pair(mantissa, imag(before) + exponent))
 
 
 @helper
 def _meter(value: Any, draws: int, layers: int, blended: bool, live: Any, sums: Any) -> None:
-    """Add each layer's energy to `sums`, or for blended layers their Gram matrix's lower half."""
+    """Add each layer's energy to `sums`, or for blended layers the overlap of each pair."""
     place = 0
     for a in range(layers):
         for b in range(0 if blended else a, a + 1):
-            total = splat(0.0)
-            for d in range(draws):
-                x, y = load(value, a * draws + d), load(value, b * draws + d)
-                total += real(x) * real(y) + imag(x) * imag(y)
-            store(sums, place, load(sums, place) + pair(total * live, splat(0.0)))
+            energy = _overlap(value, a, b, draws) * live
+            store(sums, place, load(sums, place) + pair(energy, splat(0.0)))
             place += 1
 
 
@@ -187,7 +191,8 @@ def execute(
     sources       (batches or 1, sources, draws), lanes
     levels        (source classes, layers): the amplitude of a class's sources
     ridges        (ridge classes, layers)
-    blend         (points, layers): with fewer layers than points, each point as a sum of them
+    blend         (points, pairs): with fewer layers than points, each point's energy as a sum of
+                  the overlaps of the layers, in the order of a lower triangle
     live          (batches, LANES): 1 for the trials that count toward power, else 0
     registers     (registers, layers, draws), lanes; `workspace` is scratch space
     products      (batches, users, points), lanes: the real part receives a user's nats times `unit`
