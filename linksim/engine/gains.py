@@ -18,7 +18,10 @@ from linksim.schedule.blocks import Ints, Reals, group_by
 
 _PILOT_SEED = 0x6C696E6B73696D
 _POWER_SAMPLES = 32_768
-_ERROR_SAMPLES = 4_096
+_ERROR_SAMPLES = 16_384
+_SMALL_ERROR = 1e-3  # of a unit-power signal
+_MOST_UNPOOLED = 256  # sends of one level that are measured one by one
+_MOST_UNSEEN = 0.06  # of the power, kept back for deep fades
 _MARGIN = 2.0  # standard errors of the pilot, taken off the power to stay on the safe side
 
 
@@ -60,6 +63,8 @@ class Calibration:
         alike = scramble(
             network.graph.signature.data[sends.value[members]] + scramble(sends.step[members])
         )
+        if not self._nominal_is_exact and len(members) <= _MOST_UNPOOLED:
+            alike = scramble(members)  # where terms are correlated, alike sends may still differ
         pools = [members[pool] for pool in group_by(alike + scramble(sends.gain_class[members]))]
         powers = self._powers([sends.value[pool] for pool in pools])
         owners = sends.gain_class[[pool[0] for pool in pools]]
@@ -69,19 +74,20 @@ class Calibration:
             self.amplitudes[number] = np.sqrt(self._power / sharing / strongest)
 
     def _set_ridges(self, classes: Ints) -> None:
-        """Regularise each solve by its equations' typical error power, as an MMSE estimate is.
+        """Regularise each solve by its equations' error power, as an MMSE estimate is.
 
-        Errors compound from phase to phase. The receiver noise alone is too little, and leaves the
-        power sent so heavy-tailed that no pilot finds its mean. The mean error power is too much,
-        as rare deep fades rule it, and costs a bit or more. So take the power of the Gaussian that
-        has the same mean magnitude.
+        Errors compound from phase to phase, and rare deep fades rule their mean power. While that
+        is small, regularising by it would cost a bit or more, so take the typical power. Once it
+        is not, only the mean keeps the power sent light-tailed enough for a pilot to find.
         """
         equations, owner = self._network.ridge_equations
         pools = [equations[owner == number] for number in classes]
-        [size], _ = self._pilot(pools, _ERROR_SAMPLES, lambda x, clean: [np.sqrt(_abs2(x - clean))])
+        (size, mean), _ = self._pilot(pools, _ERROR_SAMPLES, _errors)
+        typical = _typical(size)
+        errors = typical + (mean - typical) * mean / (mean + _SMALL_ERROR)
         # A transmitter knows its own antenna's channels exactly, but not H.
         wrong_matrix = self._csit_variance * (not self._network.schedule._blocks.side.duplex)
-        self._ridges[classes] = size**2 * 4 / np.pi + wrong_matrix
+        self._ridges[classes] = errors + wrong_matrix
 
     def _powers(self, pools: list[Ints]) -> Reals:
         """The mean power of each pool of values, as (pools, points)."""
@@ -97,13 +103,19 @@ class Calibration:
             # dividing by its sample power then cancels the pilot's luck at high SNR.
             sent = _abs2(x)
             unit = np.broadcast_to(_abs2(clean) if self._nominal_is_exact else 1.0, sent.shape)
-            return [sent, unit, sent**2, sent * unit, unit**2]
+            return [sent, unit, sent**2, sent * unit, unit**2, *_errors(x, clean)]
 
-        (sent, unit, sent2, both, unit2), samples = self._pilot(pools, _POWER_SAMPLES, moments)
+        means, samples = self._pilot(pools, _POWER_SAMPLES, moments)
+        sent, unit, sent2, both, unit2, size, error = means
         ratio = sent / unit
         variance = (sent2 - 2 * ratio * both + ratio**2 * unit2).clip(0) / (samples * unit**2)
         # Below 1e-12 the variance is rounding error, which would put kinks in the slope.
-        return np.asarray(ratio + _MARGIN * np.sqrt(variance * (variance > 1e-12 * ratio**2)))
+        margin = _MARGIN * np.sqrt(variance * (variance > 1e-12 * ratio**2))
+        if self._network.ridges.level:
+            # Inverted fades add alike per decade of depth, so those too rare for the pilot carry
+            # about as much error power as those that it saw.
+            margin += (error - _typical(size)).clip(0, _MOST_UNSEEN)
+        return np.asarray(ratio + margin)
 
     def _pilot(
         self, pools: list[Ints], samples: int, statistics: Callable[[Reals, Reals], list[Reals]]
@@ -137,6 +149,17 @@ def _abs2(lanes: Reals) -> Reals:
     return np.asarray(np.einsum("...ij,...ij->...j", lanes, lanes))
 
 
+def _errors(values: Reals, clean: Reals) -> list[Reals]:
+    """The magnitude and the power of each error."""
+    power = _abs2(values - clean)
+    return [np.sqrt(power), power]
+
+
+def _typical(size: Reals) -> Reals:
+    """The power of the Gaussian that has this mean magnitude. Rare events hardly move it."""
+    return size**2 * 4 / np.pi
+
+
 def _starts(pools: list[Ints]) -> Ints:
     return np.cumsum([0] + [len(pool) for pool in pools[:-1]])
 
@@ -146,14 +169,14 @@ def _mixes_are_uncorrelated(network: Network) -> bool:
 
     Distinct symbols and channel outputs are, on channels that are independent and of zero mean.
     """
-    blocks, fading = network.schedule._blocks, network.links.fading
+    blocks = network.schedule._blocks
     is_mix = np.array([not family.on_air for family in blocks.families])[blocks.family]
     for family in blocks.families:
         combined = (family.weights != 0) & ((family.weights != 0).sum(axis=2, keepdims=True) > 1)
         producers = blocks.producer[family.inputs[:, combined.any(axis=(0, 1))]]
         if is_mix[producers[producers >= 0]].any():
             return False
-    return fading.kind != "rician" and not fading.correlation
+    return not network.links.fading.coherent
 
 
 def _exact_powers(program: Program, tuning: Tuning) -> Reals:

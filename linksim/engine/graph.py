@@ -99,8 +99,9 @@ class Graph:
     (gains and ridges) that it depends on.
     """
 
-    def __init__(self, users: int, slots: int) -> None:
-        self._users, self._slots = users, slots
+    def __init__(self, users: int, slots: int, coherent: bool) -> None:
+        """On `coherent` channels the terms of a sum are correlated, so their phases matter."""
+        self._users, self._slots, self._coherent = users, slots, coherent
         self.code, self._start = Column(np.int32), Column(np.int64)
         self._maker, self.level = Column(np.int32), Column(np.int32)
         self.signature = Column(np.uint64)
@@ -124,13 +125,15 @@ class Graph:
         inputs: Ints,
         terms: Terms,
         source: Ints | int = NONE,
-        salt: Ints | int = 0,
+        salt: Hashes | int = 0,
         level: Ints | int = 0,
     ) -> Ints:
         """One new value per row of `inputs`. `salt` marks what else sets its power apart."""
         count = len(inputs)
         used = np.broadcast_to(terms.constant != 0, inputs.shape)
         strength = scramble(np.round(abs(terms.constant) * 1e9))
+        if self._coherent:
+            strength = scramble(strength + scramble(np.round(terms.constant.real * 1e9) + 2e9))
         strength = strength + (np.asarray(terms.channel) > 0).astype(np.uint64)
         parts = scramble(self.signature.data[inputs] + strength) * used
         levels = np.maximum((self.level.data[inputs] * used).max(axis=1, initial=0), level)

@@ -53,6 +53,11 @@ class Fading(Settings):
         float, Field(description="Of the links from TXi to RXj, i != j."), number(-60, 60, "dB")
     ] = 0.0
 
+    @property
+    def coherent(self) -> bool:
+        """Whether different coefficients are correlated, through a common mean or over time."""
+        return self.kind == "rician" or self.correlation > 0
+
     @classmethod
     def _expand(cls, data: object) -> object:
         return {"kind": data} if isinstance(data, str) else data

@@ -67,11 +67,8 @@ class Network:
 
     def __init__(self, plan: Plan, links: Links, everything: bool) -> None:
         schedule = plan.schedule
-        self.schedule, self.links, self.graph = (
-            schedule,
-            links,
-            Graph(schedule.users, schedule.slots),
-        )
+        self.schedule, self.links = schedule, links
+        self.graph = Graph(schedule.users, schedule.slots, links.fading.coherent)
         self.gains, self.ridges = Knobs(), Knobs()
         self._blocks, self._needs, self._everything = schedule._blocks, plan.needs, everything
         self._transmitters, self._users = schedule.transmitters, schedule.users
@@ -164,7 +161,8 @@ class Network:
             classes = 1 + len(Noise) * gain + kind
             sources = self.graph.add_sources(classes, 1 / scale)
             level = np.array(self.gains.level)[gain]
-            return self.graph.combine(inputs, terms, sources, salt=classes, level=level)
+            salt = scramble(classes) + scramble(np.round(scale * 1e9))
+            return self.graph.combine(inputs, terms, sources, salt, level)
 
         channels = self._channels(family, rows[row], step, listeners, None)
         heard = noisy(sent[row, step], Terms((channels > 0).astype(complex), channels), kind)

@@ -114,12 +114,12 @@ def run_chunk(
     simulation, snr_db, entropy = prepared
     seed = np.random.SeedSequence(entropy, spawn_key=(chunk.number,))
     total, averager = None, Averager(snr_db)
-    for trials in simulation.run(seed, chunk.trials, checkpoint):
-        with np.errstate(invalid="ignore", over="ignore"):
+    with np.errstate(all="ignore"):  # what is not finite is reported below, with its place
+        for trials in simulation.run(seed, chunk.trials, checkpoint):
             tally = Tally(averager.moments(trials), trials.power)
             if not (np.isfinite(tally.moments.mean).all() and np.isfinite(tally.power).all()):
                 raise RunError(_not_finite(trials, snr_db, chunk))
-        total = tally if total is None else total + tally
+            total = tally if total is None else total + tally
     assert total is not None
     return total
 

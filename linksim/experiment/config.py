@@ -20,7 +20,15 @@ from linksim.schedule.blocks import Schedule, SideInformation
 from linksim.schedule.planner import plan
 from linksim.schemes.custom import is_custom, load_custom
 from linksim.theory.cases import Case, CaseError, resolve, scheme_name
-from linksim.values import Settings, checked, nearest_name, read_counts, read_keys, read_whole
+from linksim.values import (
+    Settings,
+    checked,
+    find_name,
+    nearest_name,
+    read_counts,
+    read_keys,
+    read_whole,
+)
 
 MAX_CURVES = 500
 MAX_EXACT_SLOTS = 1400
@@ -102,6 +110,8 @@ def expand_config(data: object, folder: Path, schedule: Schedule | None = None) 
     curves: list[Curve] = []
     for index, entry in enumerate(entries):
         with under("curves", index):
+            if isinstance(entry, Mapping) and any(find_name(key, ["seed"]) for key in entry):
+                raise InputError("a run has one seed; move this to the top of the file", "seed")
             spelled = read_keys(entry, CurveSettings.model_fields)
         own = {k: _choices(k, value, ("curves", index, k)) for k, value in spelled.items()}
         options = {k: v for k, v in shared.items() if k not in own} | own

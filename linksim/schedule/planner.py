@@ -168,7 +168,7 @@ def _cannot_decode(schedule: Schedule, known: Mask, rx: int, lost: Ints) -> str:
             trail.append((family, row, int(known[outputs].sum())))
         missing = outputs[~known[outputs]]
     if not trail:
-        return f"{message}: no slot carries it"
+        return f"{message}: no slot carries it{_doubled_signal(blocks)}"
     reports = []
     for family, row, equations in trail[:1] + trail[1:][-1:]:
         unknown = int((~known[family.inputs[row]]).sum())

@@ -1,0 +1,30 @@
+import sys
+from typing import NamedTuple
+
+import pytest
+
+from linksim.cli import main
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture(autouse=True)
+def _scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """The command line, in this process. Any exception but an exit fails the test."""
+
+    def call(*words):
+        monkeypatch.setattr(sys, "argv", ["linksim", *map(str, words)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return Outcome(stop.value.code, *capsys.readouterr())
+
+    return call

@@ -1,0 +1,65 @@
+"""What several test files share."""
+
+import csv
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from scipy.special import exp1, stdtrit
+
+import linksim
+from linksim.engine.links import Links
+from linksim.engine.simulation import Simulation
+
+ROOT = Path(__file__).parent.parent
+SIX = ["ic-fd", "ic-of", "ic-sf", "x-fd", "x-of", "x-sf"]
+SIGMAS = 4.5  # a seeded check of a few hundred numbers then fails by luck about once in a thousand
+COMMAND = [sys.executable, "-m", "linksim"]
+
+build = cache(linksim.build)
+
+
+def reference(name):
+    """Rows computed by an independent NumPy prototype, which shares no code with linksim.
+
+    dof: exact fractions. rates: ergodic rates from exact covariances, for the schemes that leave
+    no design freedom. high_snr_floors: its zero-forcing rates at 160 dB, which depend on design.
+    """
+    return table(Path(__file__).parent / "reference" / f"{name}.csv")
+
+
+def table(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def standard_error(result, name="sum_rate"):
+    return getattr(result, f"{name}_ci95") / stdtrit(result.trials - 1, 0.975)
+
+
+def assert_agrees(measured, expected, error):
+    np.testing.assert_array_less(abs(np.asarray(measured) - expected), SIGMAS * error + 1e-12)
+
+
+def assert_mean(samples, expected):
+    """The mean of independent samples, along the first axis, is `expected`."""
+    assert_agrees(samples.mean(axis=0), expected, samples.std(axis=0) / np.sqrt(len(samples)))
+
+
+def rayleigh_rate(snr_db):
+    """E log2(1 + P |h|^2) in closed form."""
+    inverse = 10 ** (-np.asarray(snr_db, float) / 10)
+    return np.exp(inverse) * exp1(inverse) / np.log(2)
+
+
+def simulation(schedule, snr_db, decoder="zf", draws=2, **links):
+    return Simulation(schedule, Links(**links), np.array(snr_db, float), draws, decoder, None)
+
+
+def command(*words, **options):
+    """Run the command line in a process of its own."""
+    return subprocess.run(
+        [*COMMAND, *map(str, words)], capture_output=True, text=True, timeout=300, **options
+    )

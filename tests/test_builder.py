@@ -1,0 +1,175 @@
+"""Users' own schemes: right ones run, and wrong ones are refused with the reason."""
+
+import runpy
+from fractions import Fraction
+from itertools import combinations
+
+import numpy as np
+import pytest
+from helpers import ROOT
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import linksim
+from linksim import Builder, SchemeError
+from linksim.schedule.blocks import SIDE_INFORMATION
+from linksim.schedule.planner import plan
+
+
+def burst(net, users):
+    nodes = range(users)
+    return [net.send({tx: net.symbol(tx, to=rx) for tx in nodes}) for rx in nodes]
+
+
+def test_the_hub_example_measures_its_dof():
+    schedule = runpy.run_path(str(ROOT / "configs" / "hub.py"))["hub"]()
+    assert (schedule.symbols, schedule.slots) == (24, 17)
+    result = linksim.sweep(schedule, "100:10:120", 1000)
+    assert result.dof_measured == pytest.approx(24 / 17, rel=1e-3)
+    assert linksim.trace(schedule).x[:, 0].all()  # TX1 takes part in every slot
+
+
+def test_forwarding_an_output_that_the_sender_never_learned():
+    net = Builder(3, 3, "output-feedback")
+    net.send({0: burst(net, 3)[0].heard_by(2)})
+    with pytest.raises(SchemeError) as refusal:
+        linksim.sweep(net.finish())
+    assert str(refusal.value) == (
+        "slot 4: TX1 cannot send what RX3 heard in slot 1: with output feedback only TX3 knows it"
+    )
+
+
+def test_using_h_under_output_feedback():
+    def scheme(side_information):
+        net = Builder(2, 2, side_information)
+        one, two = burst(net, 2)
+        net.send({0: [one.heard_by(1), two.heard_by(0)]})
+        return net.finish()
+
+    assert linksim.verify(scheme("shannon-feedback")) == Fraction(4, 3)
+    with pytest.raises(SchemeError, match=r"slot 3: TX1 cannot send what RX2 heard .* from H"):
+        linksim.verify(scheme("output-feedback"))
+
+
+def test_a_slot_short():
+    net = Builder(3, 3, "output-feedback")
+    airs = burst(net, 3)
+    for a, b in [(0, 1), (0, 2)]:
+        net.send({a: airs[b].heard_by(a), b: airs[a].heard_by(b)})
+    with pytest.raises(
+        SchemeError, match=r"RX2 cannot decode .* slot 2 leaves it 2 equations in 3"
+    ):
+        linksim.trace(net.finish())
+
+
+def shannon_example(as_printed):
+    """The paper's 3 x 3 X channel with Shannon feedback, in its order of slots."""
+    net, owed = Builder(3, 3, "shannon-feedback"), {}
+    for a, b in combinations(range(3), 2):
+        airs, c = burst(net, 3), 3 - a - b
+        net.send({a: airs[b].heard_by(a), b: airs[a].heard_by(b)})
+        for tx in (a, b):
+            [owed[tx, c]] = net.mix([airs[tx].heard_by(c), airs[c].heard_by(tx)])
+    if as_printed:
+        owed[1, 2] = owed[2, 1]
+    overheard = [
+        net.send({a: owed[a, b], b: owed[b, a]}).heard_by(3 - a - b)
+        for a, b in combinations(range(3), 2)
+    ]
+    net.send({0: overheard}, slots=2)
+    return net.finish()
+
+
+def test_slot_15_of_the_shannon_example_as_printed():
+    assert linksim.verify(shannon_example(False)) == Fraction(27, 17)
+    with pytest.raises(SchemeError, match=r"slot 15"):
+        linksim.verify(shannon_example(True))
+
+
+def test_two_transmitters_send_a_quantity_that_both_know():
+    net = Builder(2, 2, "broadcast")
+    first, _ = net.symbol(0, to=0), net.symbol(1, to=0)
+    net.send({0: first, 1: first}, slots=2)
+    with pytest.raises(SchemeError, match=r"no slot carries it.*TX1 and TX2 send the same signal"):
+        linksim.verify(net.finish())
+
+
+@pytest.mark.parametrize(
+    ("misuse", "words"),
+    [
+        (lambda net, s: net.symbol(2, to=0), "transmitter must be .* 0 to 1, got 2"),
+        (lambda net, s: net.symbol(0, to=-1), "receiver must be"),
+        (lambda net, s: net.send({}), "at least one"),
+        (lambda net, s: net.send({0: 1.0}), "signals from this builder"),
+        (lambda net, s: Builder(2, 2, "none").send({0: s}), "signals from this builder"),
+        (lambda net, s: net.send({0: s}).heard_by(0, slot=1), "slot must be"),
+        (lambda net, s: net.send({0: s}, slots=10**7), "slots must be"),
+        (lambda net, s: net.mix([s], weights=[[1, 2]]), "1 columns"),
+        (lambda net, s: net.mix([s, s], weights=[1, -1]), "is zero"),
+        (lambda net, s: net.finish(), "at least one symbol and one slot"),
+        (lambda net, s: Builder(2, 3, "output-feedback"), "as many transmitters"),
+        (lambda net, s: Builder(2, 2, "telepathy"), "unknown side information"),
+    ],
+)
+def test_misuse_of_the_builder(misuse, words):
+    net = Builder(2, 2, "none")
+    with pytest.raises(ValueError, match=words):
+        misuse(net, net.symbol(0, to=0))
+
+
+def _refusal(net):
+    try:
+        plan(net.finish())
+    except SchemeError as error:
+        return str(error)
+    return ""
+
+
+def random_schedule(rng, side, users):
+    """Fresh symbols, then random sends that are kept if causal, until everything decodes."""
+
+    def replay(moves):
+        net, signals = Builder(users, users, side), []
+        for loads, slots, mixed in moves:
+            picked = {
+                tx: [signals[k] for k in load] if isinstance(load, list) else net.symbol(tx, load)
+                for tx, load in loads.items()
+            }
+            signals += [load for load in picked.values() if not isinstance(load, list)]
+            if mixed:
+                picked = {tx: net.mix(load, len(load))[-1] for tx, load in picked.items()}
+            air = net.send(picked, slots)
+            signals += [air.heard_by(rx, slot) for rx in range(users) for slot in range(slots)]
+        return net, len(signals)
+
+    def senders():
+        return rng.sample(range(users), rng.randint(1, users))
+
+    moves = [({tx: rng.randrange(users) for tx in senders()}, 1, False) for _ in range(2)]
+    for _ in range(60):
+        net, count = replay(moves)
+        if not _refusal(net):
+            return net.finish()
+        loads = {tx: rng.sample(range(min(count, 16)), rng.randint(1, 2)) for tx in senders()}
+        longer = [*moves, (loads, rng.randint(1, 2), rng.random() < 0.3)]
+        if "cannot send" not in _refusal(replay(longer)[0]):
+            moves = longer
+    return None
+
+
+def test_whatever_the_planner_accepts_decodes_without_noise():
+    accepted = []
+
+    @settings(max_examples=60, derandomize=True, deadline=None, database=None)
+    @given(
+        st.randoms(use_true_random=True), st.sampled_from(list(SIDE_INFORMATION)), st.integers(2, 3)
+    )
+    def check(rng, side, users):
+        if schedule := random_schedule(rng, side, users):
+            accepted.append(schedule.slots)
+            assert linksim.verify(schedule) == schedule.dof
+            t = linksim.trace(schedule, snr_db=240, draws=2)
+            np.testing.assert_allclose(t.estimates, t.symbols, atol=1e-6)
+
+    check()
+    assert sum(slots > 3 for slots in accepted) > 12
