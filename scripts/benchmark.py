@@ -1,0 +1,158 @@
+"""Times linksim against batched NumPy, Sionna (if installed) and the bare random numbers.
+
+python scripts/benchmark.py            the comparison, and how time scales
+python scripts/benchmark.py --large    also the five largest schedules
+"""
+
+import os
+
+# One core for everybody; set before NumPy loads its BLAS.
+os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+
+import contenders as c
+import numpy as np
+
+import linksim
+
+# scheme, users, link, senders in each phase, complex normals per trial, linksim's trials
+WORK = [
+    ("x-of", 3, c.x_output_feedback, [3, 2], 27 + 12 + c.DRAWS * (9 + 9 + 6), 1_000_000),
+    ("x-of", 8, c.x_output_feedback, [8, 2], 512 + 112 + c.DRAWS * (64 + 64 + 56), 150_000),
+    (
+        "ic-of",
+        4,
+        c.ic_output_feedback,
+        [2, 3, 4],
+        72 + 48 + 48 + c.DRAWS * (24 + 36 + 16 + 12),
+        300_000,
+    ),
+]
+LARGE = [("ic-of", 10), ("ic-fd", 10), ("ic-sf", 9), ("x-sf", 8), ("x-fd", 7)]
+QUICKSTART = Path(__file__).parent.parent / "configs" / "quickstart.yaml"
+
+
+def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """The best of a few runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def sweep(schedule: linksim.Schedule, trials: int, workers: int = 1) -> linksim.Result:
+    return linksim.sweep(schedule, c.SNR_DB, trials, c.DRAWS, workers=workers)
+
+
+def time_kit(link: c.Link, kit: c.NumpyKit, users: int, expected: linksim.Result) -> float:
+    """Seconds per trial at the kit's best batch size. Stops if its rates are not linksim's."""
+    cost = {8: seconds(partial(link, kit, 8, users)) / 8}
+    for n in (16, 32, 64, 128, 256, 512, 1024):
+        if n * min(cost.values()) < 0.3:  # larger batches only fill the memory
+            cost[n] = seconds(partial(link, kit, n, users)) / n
+    batch = min(cost, key=cost.__getitem__)
+    rates: list[np.ndarray] = []
+    count = max(int(0.7 / cost[batch]), 1000) // batch + 1
+    best = seconds(lambda: rates.extend(link(kit, batch, users) for _ in range(count)))
+    samples = np.vstack(rates)
+    error = np.hypot(samples.std(axis=0) / np.sqrt(len(samples)), expected.sum_rate_ci95 / 1.96)
+    if not (worst := (abs(samples.mean(axis=0) - expected.sum_rate) / error).max()) < 4.5:
+        sys.exit(f"{type(kit).__name__} is {worst:.1f} standard errors off linksim's rates")
+    return best / (count * batch)
+
+
+def compare() -> None:
+    kits = {"NumPy": c.NumpyKit, "NumPy, superposed": c.SuperposedKit}
+    if find_spec("sionna"):
+        kits |= {"Sionna": c.SionnaKit, "Sionna, shared": c.SharingSionnaKit}
+    print("Microseconds per trial, and in brackets as a multiple of linksim's")
+    print(f"{'':10}" + "".join(f"{name:>20}" for name in ["linksim", *kits, "floor"]))
+    for scheme, users, link, senders, normals, trials in WORK:
+        schedule = linksim.build(scheme, users)
+        expected = sweep(schedule, trials)
+        ours = seconds(partial(sweep, schedule, trials)) / trials
+        times = [
+            time_kit(link, kit(c.noise_levels(senders)), users, expected) for kit in kits.values()
+        ]
+        floor = partial(c.draw_only, np.random.default_rng(1), 2 * normals * 20_000)
+        times.append(seconds(floor) / 20_000)
+        cells = [f"{ours * 1e6:.2f}"] + [f"{t * 1e6:.2f} ({t / ours:.1f})" for t in times]
+        print(f"{f'{scheme} K={users}':10}" + "".join(f"{cell:>20}" for cell in cells))
+    print("All contenders give the same rates, within sampling error.\n")
+
+
+def in_new_process(code: str) -> tuple[str, float, float]:
+    """What the code prints, its seconds and its peak memory in GB (on Linux)."""
+    # Not getrusage, whose peak a new process inherits from its parent.
+    peak = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    start = time.perf_counter()
+    lines = subprocess.check_output(
+        [sys.executable, "-c", f"import linksim\n{code}\n{peak}"], text=True
+    )
+    *printed, kilobytes = lines.splitlines()
+    return " ".join(printed), time.perf_counter() - start, int(kilobytes) * 1024 / 1e9
+
+
+def scaling() -> None:
+    schedule = linksim.build("x-of", 8)
+    one, two = (seconds(partial(sweep, schedule, 300_000, workers)) for workers in (1, 2))
+    print(f"Two workers against one, x-of K=8: {one / two:.2f} times as fast")
+    tenth = seconds(partial(sweep, schedule, 30_000))
+    print(f"Ten times the trials: {one / tenth:.1f} times the time")
+    for trials in (100_000, 1_000_000):
+        memory = in_new_process(f"linksim.sweep(linksim.build('x-of', 8), trials={trials})")[2]
+        print(f"Peak memory at {trials:,} trials: {memory:.3f} GB")
+    for users, trials in ((5, 16_000), (10, 32)):
+        schedule = linksim.build("ic-fd", users)
+        few, more = (seconds(partial(sweep, schedule, n), 1) for n in (trials, 3 * trials))
+        each = (more - few) / (2 * trials * schedule.slots)
+        print(f"ic-fd, {schedule.slots:,} slots: {each * 1e6:.2f} microseconds per slot and trial")
+
+
+def start_up() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+        commands = {
+            "--help": ["--help"],
+            "dof": ["dof", "ic-of", "--users", "3:30"],
+            "quickstart, cold cache": ["run", str(QUICKSTART), "--out", f"{folder}/cold"],
+            "quickstart, warm cache": ["run", str(QUICKSTART), "--out", f"{folder}/warm"],
+        }
+        times = {}
+        for name, words in commands.items():
+            command = [sys.executable, "-m", "linksim", *words]
+            call = partial(
+                subprocess.run, command, env=environment, capture_output=True, check=True
+            )
+            times[name] = seconds(call, 1)
+            print(f"{name}: {times[name]:.1f} s")
+    print(f"Compilation: {times['quickstart, cold cache'] - times['quickstart, warm cache']:.1f} s")
+
+
+def large() -> None:
+    for scheme, users in LARGE:
+        printed, took, memory = in_new_process(
+            f"r = linksim.sweep(linksim.build({scheme!r}, {users}), '0:20:240')\n"
+            "print(f'{r.slots:,} slots, {r.trials} trials, slope/theory "
+            "{r.dof_measured / r.dof_theory:.4f}, converged {r.converged},')"
+        )
+        print(f"{scheme} K={users}: {printed} {took:.0f} s, {memory:.1f} GB")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--large", action="store_true", help="also run the five largest schedules")
+    arguments = parser.parse_args()
+    for part in [compare, scaling, start_up] + [large] * arguments.large:
+        part()
