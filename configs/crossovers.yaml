@@ -1,8 +1,9 @@
-# Above what SNR do the better decoders beat TDMA? theorems.yaml has zero forcing at more sizes.
+# Above what SNR do the better decoders beat TDMA? theorems.yaml has zero forcing.
 snr_db: ["-10:10:80", "100:20:200"]
-decoder: [zf, mmse, joint]
-precision: 0.1
+decoder: [mmse, joint]
 curves:
-  - {scheme: [ic-fd, ic-of, ic-sf], users: "3:6"}
-  - {scheme: [x-fd, x-sf], users: "2:4"}
-  - {scheme: x-of, users: "2:8"}
+  - {scheme: [ic-fd, ic-of, ic-sf], users: "3:4", trials: 4000}
+  - {scheme: [ic-fd, ic-of, ic-sf], users: "5:6", trials: 64}
+  - {scheme: [x-fd, x-sf], users: "2:3", trials: 2000}
+  - {scheme: [x-fd, x-sf], users: 4, trials: 200}
+  - {scheme: x-of, users: "2:8", trials: 1000}

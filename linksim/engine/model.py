@@ -2,7 +2,7 @@
 
 Its rows are the program's kept values: the zero-forcing estimates, then each receiver's outputs.
 Its columns are the symbols and noises, all of unit variance. Sending a 1 from a single source
-gives that source's column.
+gives that source's column; sources that reach no row in common share one such run.
 """
 
 from collections.abc import Callable, Iterator
@@ -26,6 +26,7 @@ class Model:
         self, program: Program, tuning: Tuning, schedule: Schedule, symbols: Ints, fading: Fading
     ) -> None:
         self.program, self.tuning, self.schedule, self.symbols = program, tuning, schedule, symbols
+        sources = len(program.sources)
         self.probe = next(draw_trials(program, fading, np.random.SeedSequence(0), LANES, 1))
         # At a middling setting no path is missing, so an entry is zero only if it always is.
         generic = Tuning(
@@ -33,11 +34,16 @@ class Model:
         )
         columns = [
             sparse.csc_array(block[0].any(axis=(2, 3)))
-            for _, block in self._impulse_responses(self.probe, generic)
+            for block in self._impulse_responses(self.probe, generic, np.arange(sources))
         ]
         pattern = sparse.hstack(columns, format="csc")
-        self._first, self.row = pattern.indptr, pattern.indices
-        self.column = np.repeat(np.arange(len(program.sources)), np.diff(self._first))
+        self._run = _disjoint_runs(pattern)
+        order = np.argsort(self._run, kind="stable")
+        pattern = pattern[:, order]
+        self.row, self.column = pattern.indices, np.repeat(order, np.diff(pattern.indptr))
+        # Entries are in the order of their runs, so each block of runs fills a stretch of them.
+        block, self._place = np.divmod(self._run[self.column], _IMPULSES_AT_ONCE)
+        self._first = np.searchsorted(block, np.arange(self._run.max() // _IMPULSES_AT_ONCE + 2))
 
     @property
     def values(self) -> int:
@@ -72,21 +78,33 @@ class Model:
     ) -> Reals:
         """The response at the single point of `tuning`."""
         response = allocate(len(draw.channels), len(self.row))
-        for start, block in self._impulse_responses(draw, tuning):
-            span = slice(self._first[start], self._first[start + block.shape[2]])
-            response[:, span] = block[:, self.row[span], self.column[span] - start]
+        for k, block in enumerate(self._impulse_responses(draw, tuning, self._run)):
+            span = slice(self._first[k], self._first[k + 1])
+            response[:, span] = block[:, self.row[span], self._place[span]]
             checkpoint()
         return response
 
-    def _impulse_responses(self, draw: Draw, tuning: Tuning) -> Iterator[tuple[int, Reals]]:
-        """Runs of columns: the first one's number, and (batches, rows, columns) lanes."""
-        scale = self.program.source_scale
-        width = min(_IMPULSES_AT_ONCE, len(scale))
+    def _impulse_responses(self, draw: Draw, tuning: Tuning, run: Ints) -> Iterator[Reals]:
+        """Send a 1 from source s in run[s]. Gives blocks of runs, as (batches, rows, runs) lanes."""
+        scale, runs = self.program.source_scale, int(run.max()) + 1
+        width = min(_IMPULSES_AT_ONCE, runs)
         impulses = allocate(1, len(scale), width)
         impulses[:] = 0
-        for start in range(0, len(scale), width):
-            sources = np.arange(start, min(start + width, len(scale)))
-            impulses[0, sources, sources - start, 0] = scale[sources, None]
+        for start in range(0, runs, width):
+            sources = np.flatnonzero(run // width == start // width)
+            impulses[0, sources, run[sources] - start, 0] = scale[sources, None]
             [result] = run_passes(self.program, tuning, draw._replace(sources=impulses))
-            yield start, result.kept[:, :, 0, : len(sources)]
+            yield result.kept[:, :, 0, : runs - start]
             impulses[0, sources] = 0
+
+
+def _disjoint_runs(pattern: sparse.csc_array) -> Ints:
+    """For each column, the first run in which none of its rows is taken yet."""
+    rows, columns = pattern.shape
+    taken, run = np.zeros((rows, columns), bool), np.zeros(columns, np.int64)
+    runs = 0
+    for column, reached in enumerate(np.split(pattern.indices, pattern.indptr[1:-1])):
+        run[column] = taken[reached, : runs + 1].any(axis=0).argmin()
+        taken[reached, run[column]] = True
+        runs = max(runs, run[column] + 1)
+    return run

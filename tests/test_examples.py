@@ -1,0 +1,101 @@
+"""The examples in the docs run, as do the shipped configs and scripts."""
+
+import doctest
+import re
+import runpy
+import shlex
+import shutil
+import sys
+from dataclasses import fields, replace
+from pathlib import Path
+
+import pytest
+from helpers import ROOT
+
+import linksim
+from linksim.engine.links import DuplexLink, Fading
+from linksim.experiment.config import TOP_KEYS, read_config
+from linksim.experiment.settings import CurveSettings
+from linksim.pipeline import execute
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+LOOSELY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+LONGEST_RUN = 3000  # slots; longer curves are checked, and left to scripts/gallery.py
+
+
+def run_briefly(config):
+    curves = [
+        replace(curve, settings=curve.settings.model_copy(update={"trials": 2}))
+        for curve in read_config(config)
+        if curve.slots <= LONGEST_RUN and curve.settings.users <= 8
+    ]
+    results = execute(curves, None, None, None, progress=False)
+    assert {result.trials for result in results} == {2}
+
+
+@pytest.mark.parametrize("config", sorted(ROOT.glob("configs/*.yaml")), ids=lambda path: path.name)
+def test_a_shipped_config_runs(config):
+    run_briefly(config)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_a_page_runs_and_its_links_lead_somewhere(cli, page):
+    shutil.copytree(ROOT / "configs", "configs")
+    content, names = page.read_text("utf-8"), {}
+    for kind, text in re.findall(r"^```(\w+)\n(.*?)^```", content, re.M | re.S):
+        if kind == "python":
+            exec(text, names)
+            if file := re.match(r"# (\w+\.py)\n", text):
+                Path(file[1]).write_text(text)
+        elif kind == "pycon":
+            example = doctest.DocTestParser().get_doctest(text, names, page.name, None, 0)
+            outcome = doctest.DocTestRunner(optionflags=LOOSELY).run(example, clear_globs=False)
+            assert not outcome.failed
+            names = example.globs
+        elif kind == "yaml":
+            Path("example.yaml").write_text(text)
+            run_briefly(Path("example.yaml"))
+        elif kind == "console":
+            for line, expected in re.findall(r"^\$ linksim (.*)\n((?:(?!\$ ).*\n)*)", text, re.M):
+                status, out, _ = cli(*shlex.split(line))
+                assert status == 0
+                assert doctest.OutputChecker().check_output(expected, out, LOOSELY), out
+    for target in re.findall(r"\]\(([^)#]+)", content):
+        assert (page.parent / target).exists(), target
+
+
+def test_every_key_and_public_name_is_documented():
+    def words(*pages):
+        return set(
+            re.findall(r"`(\w+)", "".join((ROOT / "docs" / p).read_text("utf-8") for p in pages))
+        )
+
+    keys = {*TOP_KEYS, *CurveSettings.model_fields, *Fading.model_fields, *DuplexLink.model_fields}
+    assert not keys - words("config.md")
+    names = {field.name for kind in (linksim.Result, linksim.Trace) for field in fields(kind)}
+    assert not {*linksim.__all__, *names} - words("python.md", "writing-a-scheme.md")
+
+
+def test_the_sweep_script(capsys):
+    runpy.run_path(str(ROOT / "scripts" / "snr_sweep.py"))
+    assert "x-of: DoF 3/2 in theory and 1.5000 measured" in capsys.readouterr().out
+    assert Path("results/snr_sweep.pdf").exists()
+
+
+def test_the_paper_figures_mark_stored_slopes(monkeypatch):
+    result = linksim.sweep(linksim.build("x-of", 5), trials=500, out="results/mine")
+    linksim.sweep(linksim.build("x-of", 6), trials=50, out="results/noisy", feedback={})
+    monkeypatch.setattr(sys, "argv", ["paper_figures.py"])
+    script = runpy.run_path(str(ROOT / "scripts" / "paper_figures.py"), run_name="__main__")
+    assert len(list(Path("results/paper").glob("*.pdf"))) == 5
+    figure = script["draw"](*script["FIGURES"]["x-channel"], script["stored_slopes"](Path()))
+    markers = [line for line in figure.axes[0].lines if line.get_linestyle() == "None"]
+    assert [point for m in markers for point in m.get_xydata().tolist()] == [
+        [5, result.dof_measured]
+    ]
+
+
+def test_the_gallerys_figures_draw_from_its_stored_runs():
+    script = runpy.run_path(str(ROOT / "scripts" / "findings.py"))
+    script["draw_all"](ROOT / "results" / "gallery", Path("drawn"))
+    assert len(list(Path("drawn").glob("*.png"))) == 4
