@@ -113,10 +113,10 @@ def scaling() -> None:
     for trials in (100_000, 1_000_000):
         memory = in_new_process(f"linksim.sweep(linksim.build('x-of', 8), trials={trials})")[2]
         print(f"Peak memory at {trials:,} trials: {memory:.3f} GB")
-    for users, trials in ((5, 16_000), (10, 32)):
+    for users, trials in ((5, 8000), (10, 16)):
         schedule = linksim.build("ic-fd", users)
-        few, more = (seconds(partial(sweep, schedule, n), 1) for n in (trials, 3 * trials))
-        each = (more - few) / (2 * trials * schedule.slots)
+        few, more = (seconds(partial(sweep, schedule, n), 2) for n in (trials, 5 * trials))
+        each = (more - few) / (4 * trials * schedule.slots)
         print(f"ic-fd, {schedule.slots:,} slots: {each * 1e6:.2f} microseconds per slot and trial")
 
 

@@ -1,5 +1,6 @@
 """The Python side of the `execute` kernel: its arrays, and passes that fit in memory."""
 
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -21,6 +22,21 @@ _DRAW_BYTES = 20 * 2**20
 # glibc keeps freed blocks up to the size of the largest that it has seen freed (mallopt(3)).
 # Without this one, each chunk gets its arrays from the system anew, and loses a third of its time.
 np.empty(30 * 2**20, np.uint8)
+
+
+class _Registers(threading.local):
+    """Each thread keeps its registers: a long schedule spends half its time on fresh pages."""
+
+    def __init__(self) -> None:
+        self._values = allocate(0)
+
+    def take(self, count: int) -> Reals:
+        if len(self._values) < count:
+            self._values = allocate(count)
+        return self._values
+
+
+_REGISTERS = _Registers()
 
 
 @dataclass(frozen=True)
@@ -131,7 +147,7 @@ def _run(program: Program, tuning: Tuning, draw: Draw, points: slice, blended: b
         blend,
         draw.live,
         1 / (np.log(2) * program.slots),
-        allocate(program.registers, layers, draws),
+        _REGISTERS.take(program.registers * layers * draws),
         allocate(2 * program.widest + layers * draws + sums),
         products,
         meters,

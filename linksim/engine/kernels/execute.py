@@ -194,7 +194,7 @@ def execute(
     blend         (points, pairs): with fewer layers than points, each point's energy as a sum of
                   the overlaps of the layers, in the order of a lower triangle
     live          (batches, LANES): 1 for the trials that count toward power, else 0
-    registers     (registers, layers, draws), lanes; `workspace` is scratch space
+    registers     room for (registers, layers, draws), lanes; `workspace` is scratch space
     products      (batches, users, points), lanes: the real part receives a user's nats times `unit`
     meters        (meters, layers or their pairs), lanes: added to
     kept          (batches, places, layers, draws), lanes
