@@ -3,4 +3,4 @@ snr_db: 0:30:240
 curves:
   - {scheme: [ic-of, ic-sf], users: [5, 6], width: [2, 3]}
   - {scheme: [ic-of, ic-sf], users: [7, 8], width: [2, 3, 4], trials: 64}
-  - {scheme: [ic-of, ic-sf], users: 6, width: [2, 3], decoder: joint, trials: 64}
+  - {scheme: [ic-of, ic-sf], users: 5, width: [2, 3], decoder: joint, trials: 200}

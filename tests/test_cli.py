@@ -104,6 +104,8 @@ def test_a_scheme_file_is_found_beside_its_config(cli):
         ("sweep ic-of --users 3 --decoder joint --modulation qpsk", "no estimates"),
         ("sweep ic-fd --users 7 --decoder ls", "use zf"),
         ("sweep x-of --users 100", "at most 64"),
+        ("sweep x-of --users 3 --scheduler nonsense://127.0.0.1:1", "check the address"),
+        ("sweep x-of --users 3 --scheduler 127.0.0.1", "check the address"),
         ("dof x-of --users 3 --width 2", "has no width"),
         ("dof x-of --users 9:3", "rising range"),
         ("show x-of --users 3 --slots 7:9", "out of range"),

@@ -51,6 +51,7 @@ def labels(text):
     [
         *[CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")],
         *[CLEAN.replace("\n", end) for end in ("\r\n", "\r", "  \n", "\n\n")],
+        CLEAN.encode().replace("é".encode(), "é".encode("cp1252")),
         MERGED,
         f"---\n{CLEAN}...\n",
         *[CLEAN.replace("100000", n) for n in ("1e5", "1.0e5", "100_000", '"100000"', "1E+5")],

@@ -196,7 +196,7 @@ def test_precision_stops_a_curve_once_it_is_met():
 
 def test_memory_does_not_grow_with_trials():
     peaks = []
-    for trials in (100, 500_000, 5_000_000):
+    for trials in (100, 1_500_000, 6_000_000):
         tracemalloc.start()
         linksim.sweep(build("x-of", 3), trials=trials, workers=1)
         peaks.append(tracemalloc.get_traced_memory()[1])

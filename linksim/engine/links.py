@@ -111,7 +111,7 @@ class Links(Settings):
         """The settings that differ from the paper's model, with each side link's exponent."""
         changed = self.model_dump(include=set(Links.model_fields), exclude_defaults=True)
         for name in {"feedback", "csit"} & changed.keys():
-            changed[name] = {"exponent": getattr(self, name).exponent} | changed[name]
+            changed[name] = changed[name] | {"exponent": getattr(self, name).exponent}
         return changed
 
 

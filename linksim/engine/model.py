@@ -85,7 +85,7 @@ class Model:
         return response
 
     def _impulse_responses(self, draw: Draw, tuning: Tuning, run: Ints) -> Iterator[Reals]:
-        """Send a 1 from source s in run[s]. Gives blocks of runs, as (batches, rows, runs) lanes."""
+        """Send a 1 from source s in run[s]. Gives blocks of (batches, rows, runs) lanes."""
         scale, runs = self.program.source_scale, int(run.max()) + 1
         width = min(_IMPULSES_AT_ONCE, runs)
         impulses = allocate(1, len(scale), width)

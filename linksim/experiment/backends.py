@@ -90,12 +90,15 @@ class _Cluster:
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import normalize_address, resolve_address
     except ImportError:
         raise InputError(
             "a scheduler needs Dask; install the `cluster` extra, with `pip install '.[cluster]'` "
             "in a clone of linksim"
         ) from None
     try:
+        # A client that is given a malformed address hangs when it is closed.
+        resolve_address(normalize_address(address))
         return Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(

@@ -89,17 +89,12 @@ class Document:
             ) from None
         if len(raw) > MAX_BYTES:
             raise self._error(1, "the file is over the limit of 1 MB; split it into several")
-        encodings = [name for mark, name in _MARKS if raw.startswith(mark)][:1]
-        if not encodings and b"\0" in raw[:2]:
-            encodings = ["utf-16-le" if raw[0] else "utf-16-be"]
-        for encoding in encodings or ["utf-8-sig", "cp1252"]:
-            try:
-                text = raw.decode(encoding)
-            except UnicodeDecodeError:
-                continue
-            # Text pasted from a web page or a PDF has no-break spaces where YAML needs spaces.
-            return re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a")
-        raise self._error(1, "this is not text in a known encoding; save it as UTF-8")
+        try:
+            text = _decode(raw)
+        except UnicodeError:
+            raise self._error(1, "this is not text in a known encoding; save it as UTF-8") from None
+        # Text pasted from a web page or a PDF has no-break spaces where YAML needs spaces.
+        return re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a")
 
     def _parse(self) -> _Node:
         lines = self._text.split("\n")
@@ -194,6 +189,20 @@ class Document:
         if self._values > MAX_VALUES:
             message = f"over the limit of {MAX_VALUES:,} values, aliases written out; shorten it"
             raise self._error(line, message, key[:1])
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    if b"\0" in raw[:2]:
+        return raw.decode("utf-16-le" if raw[0] else "utf-16-be")
+    # Only the bytes that are not UTF-8 are taken as Windows-1252, since edited files mix the two.
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda stray: stray[0].encode("ascii", "surrogateescape").decode("cp1252"),
+        raw.decode("utf-8-sig", "surrogateescape"),
+    )
 
 
 def read_flag(flag: str, text: str) -> Any:

@@ -20,10 +20,11 @@ _RING: Any = {"marker": "o", "markersize": 7, "markerfacecolor": "none", "linest
 _MOST_IN_LEGEND = 60
 
 
-def _curve(axes: Axes, x: Reals, y: Reals, ci95: Reals, index: int) -> Artist:
+def _curve(axes: Axes, x: Reals, y: Reals, ci95: Reals, index: int, band: bool = True) -> Artist:
     style = look(index)
     half = np.nan_to_num(ci95)
-    axes.fill_between(x, y - half, y + half, color=style["color"], alpha=0.2, linewidth=0)
+    if band:
+        axes.fill_between(x, y - half, y + half, color=style["color"], alpha=0.2, linewidth=0)
     every = max(1, len(x) // 13)
     axes.vlines(x[::every], (y - half)[::every], (y + half)[::every], style["color"], linewidth=0.6)
     return axes.plot(x, y, markevery=every, **style)[0]
@@ -123,7 +124,9 @@ def errors_figure(results: list[Result]) -> Figure:
                 rate, ci95 = getattr(result, name), getattr(result, f"{name}_ci95")
                 if rate is None:
                     continue
-                line = _curve(axes, result.snr_db, np.where(rate > 0, rate, np.nan), ci95, index)
+                # No band: on a log axis, an interval that reaches zero would flood the plot.
+                positive = np.where(rate > 0, rate, np.nan)
+                line = _curve(axes, result.snr_db, positive, ci95, index, band=False)
                 if (clean := rate == 0).any():
                     bound: Any = {"marker": r"$\downarrow$", "markersize": 6, "linestyle": "none"}
                     axes.plot(

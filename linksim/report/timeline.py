@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -30,8 +31,9 @@ def timeline_figure(schedule: Schedule, slots: range, wanted_by: Mask | None) ->
             active[senders + rx] = needing.any(axis=0)
             overheard[senders + rx] = np.delete(needing, rx, axis=0).any(axis=0)
     span, detailed = slice(slots.start, slots.stop), len(slots) <= _MOST_CELLS
-    palette = [*COLOURS, "#F0E442", "#666666"]
-    colours = [to_rgba(palette[k % len(palette)]) for k in range(len(blocks.phase_names))]
+    phases = len(blocks.phase_names)
+    many = colormaps["viridis"](np.linspace(0, 1, phases))
+    colours = [to_rgba(c) for c in (COLOURS if phases <= len(COLOURS) else many)]
 
     with styled():
         figure = new_figure(
