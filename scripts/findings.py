@@ -57,7 +57,7 @@ def crossovers(runs: Runs) -> Figure:
     decoders, results = ["zf", "mmse", "joint"], runs("theorems") + runs("crossovers")
     for axes, scheme in zip(panels, SIX, strict=True):
         for index, decoder in enumerate(decoders):
-            found = {r.users: r for r in _square(results, scheme, decoder) if r.users <= 12}
+            found = {r.users: r for r in _square(results, scheme, decoder) if r.users <= 10}
             always = {k: r.snr_db[0] for k, r in found.items() if r.crossover == "below-sweep"}
             at = [r.crossover_db or always.get(k, np.nan) for k, r in found.items()]
             axes.plot(list(found), at, **look(index))

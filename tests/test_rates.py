@@ -89,10 +89,13 @@ def test_the_flat_start_of_a_long_schedule_is_not_convergence(snr_db):
     assert not linksim.sweep(build("ic-of", 7), snr_db, 200).converged
 
 
-def test_the_slope_holds_to_240_db():
-    for scheme in SIX:
-        result = linksim.sweep(build(scheme, 5), "220:10:240", 64)
-        assert result.dof_measured == pytest.approx(float(linksim.dof(scheme, 5)), rel=1e-3)
+@pytest.mark.parametrize(
+    "case", [*[(scheme, 5) for scheme in SIX], ("ic-of", 8), ("ic-sf", 7)], ids=str
+)
+def test_rounding_does_not_bend_the_slope_at_240_db(case):
+    result = linksim.sweep(build(*case), "220:10:240", 64)
+    assert result.dof_measured == pytest.approx(float(linksim.dof(*case)), rel=5e-5)
+    assert result.converged
 
 
 def test_a_point_does_not_depend_on_the_other_points():

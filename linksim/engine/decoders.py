@@ -96,7 +96,7 @@ class _Whitening:
         whiten(nuisance, *self._structure, wanted, dense)
 
         quality, estimates = allocate(batches, n), allocate(batches, draws, n)
-        workspace = allocate((len(self._informative) + 2 * n + 1) * n)
+        workspace = allocate((len(self._informative) + 2 * n) * (n + 1))
         estimate(wanted, self._informative, workspace, quality, estimates)
         errors = by_trial(quality)
         nats = -np.log(errors.imag if self._joint else errors.real).sum(axis=1)

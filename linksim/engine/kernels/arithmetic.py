@@ -74,7 +74,7 @@ def unit_phasor(angle: Any) -> Any:
 
 
 @helper
-def _project_out(unit: Any, column: Any, height: int) -> Any:
+def project_out(unit: Any, column: Any, height: int) -> Any:
     """Remove from `column` its part along `unit`, and return that part's coefficient."""
     overlap = zero()
     for i in range(height):
@@ -103,7 +103,7 @@ def factorise(
     for j in range(width):
         column, filled = offset(q, j * stride), height + j + 1 if ridge > 0 else height
         for k in range(j if twice else 0):
-            rest = _project_out(offset(q, k * stride), column, filled)
+            rest = project_out(offset(q, k * stride), column, filled)
             store(r, k * width + j, load(r, k * width + j) + rest)
         norm = splat(0.0)
         for i in range(filled):
@@ -113,7 +113,7 @@ def factorise(
         for i in range(filled):
             store(column, i, load(column, i) * inverse)
         for k in range(j + 1, width):
-            store(r, j * width + k, _project_out(column, offset(q, k * stride), filled))
+            store(r, j * width + k, project_out(column, offset(q, k * stride), filled))
 
 
 @helper

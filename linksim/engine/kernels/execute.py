@@ -84,8 +84,8 @@ def _solve(
     for k in range(terms):
         cell = code[pairs + 2 * terms + k]
         store(q, cell, load(q, cell) + _coefficient(code, pairs + 2 * k, constants, channels))
-    # Large blocks are often ill-conditioned enough for a slightly skew Q to show at 240 dB.
-    factorise(q, r, height, stride, width, ridge, width > 8)
+    # A slightly skew Q, even in small blocks, bends a long schedule's slope above 220 dB.
+    factorise(q, r, height, stride, width, ridge, True)
     # Row by row from the last, x = R^-1 Q^H b, with the columns innermost.
     for j in range(width - 1, -1, -1):
         out, inverse = offset(values, code[outputs + j] * columns), real(load(r, j * width + j))

@@ -1,6 +1,6 @@
 """The MMSE and joint decoders, by square-root factorisations that follow the model's sparsity."""
 
-from linksim.engine.kernels.arithmetic import abs2, back_substitute, factorise, zero
+from linksim.engine.kernels.arithmetic import abs2, back_substitute, factorise, project_out, zero
 from linksim.engine.kernels.cache import kernel
 from linksim.engine.kernels.lanes import (
     address,
@@ -90,11 +90,9 @@ def estimate(wanted: Reals, rows: Ints, workspace: Reals, quality: Reals, estima
                 store(result, i, load(result, i) + pair(abs2(load(x, i)), splat(0.0)))
         for d in range(draws):
             out = offset(address(estimates), (batch * draws + d) * n)
+            for i in range(stride):
+                store(x, i, load(model, rows[i] * across + n + d) if i < height else zero())
+            # Projecting in turn, as for one more column, is accurate even if Q is slightly skew.
             for j in range(n):
-                total = zero()
-                for i in range(height):
-                    total += conj_times(
-                        load(q, j * stride + i), load(model, rows[i] * across + n + d)
-                    )
-                store(out, j, total)
+                store(out, j, project_out(offset(q, j * stride), x, stride))
             back_substitute(r, n, out, n)
