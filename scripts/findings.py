@@ -42,8 +42,8 @@ def theorems(runs: Runs) -> Figure:
         )
         handles.append(Line2D([], [], **look(index)))
     ticks = [2, 3, 4, 6, 8, 12, 16, 32, 64]
-    slopes.set(ylabel="DoF (lines: theory, markers: measured)", title="Slope from 220 to 240 dB")
-    errors.set(xscale="log", xlabel="users K", ylabel="measured against theory (%)")
+    slopes.set(ylabel="DoF", title="Lines: theory. Markers: slope from 220 to 240 dB")
+    errors.set(xscale="log", xlabel="users K", ylabel="off theory (%)")
     errors.set_xticks(ticks, map(str, ticks))
     errors.minorticks_off()
     figure.align_ylabels()
@@ -61,9 +61,9 @@ def crossovers(runs: Runs) -> Figure:
             always = {k: r.snr_db[0] for k, r in found.items() if r.crossover == "below-sweep"}
             at = [r.crossover_db or always.get(k, np.nan) for k, r in found.items()]
             axes.plot(list(found), at, **look(index))
-            axes.plot(list(always), np.array(list(always.values())) - 18, "k", marker=7, ls="")
+            axes.plot(list(always), np.array(list(always.values())) - 24, "k", marker=7, ls="")
         axes.axhspan(240, 1000, color="0.93", zorder=0)
-        axes.set(title=scheme, ylim=(-45, 420))
+        axes.set(title=scheme, ylim=(-55, 600))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.supylabel("SNR above which it beats TDMA (dB)", fontsize=8)
     for axes in panels[3:]:

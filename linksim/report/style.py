@@ -69,7 +69,7 @@ def look(index: int) -> dict[str, Any]:
     return {
         "color": colour,
         "marker": _MARKERS[index % len(_MARKERS)],
-        "linestyle": _DASHES[(index + index // 18) % len(_DASHES)],
+        "linestyle": _DASHES[(index + index // len(COLOURS)) % len(_DASHES)],
         "markerfacecolor": "white" if index % 2 else colour,
     }
 
