@@ -15,7 +15,7 @@ from linksim.engine.links import Fading
 from linksim.schedule.blocks import Reals
 
 VALUE_BYTES = 16 * LANES
-PASS_BYTES = 600 * 2**20  # for the registers and results of one pass
+PASS_BYTES = 768 * 2**20  # for the registers and results of one pass
 # For the random numbers drawn at once. With fewer, threads wait for the GIL.
 _DRAW_BYTES = 20 * 2**20
 
