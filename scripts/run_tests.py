@@ -4,4 +4,5 @@ import sys
 
 from environment import run_module
 
-run_module("pytest", *sys.argv[1:], extras="[test]")
+# Two processes, not one per core: a test of the longest schedules takes some 2 GB.
+run_module("pytest", "--numprocesses=2", "--dist=worksteal", *sys.argv[1:], extras="[test]")
