@@ -4,5 +4,5 @@ import sys
 
 from environment import run_module
 
-# Two processes, not one per core: a test of the longest schedules takes some 2 GB.
+# Two processes, not one per core: the sweeps in the tests use threads of their own.
 run_module("pytest", "--numprocesses=2", "--dist=worksteal", *sys.argv[1:], extras="[test]")
