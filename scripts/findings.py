@@ -54,6 +54,7 @@ def theorems(runs: Runs) -> Figure:
 def crossovers(runs: Runs) -> Figure:
     figure = new_figure(3.8, PAGE_INCHES)
     panels = figure.subplots(2, 3, sharey=True).ravel()
+    # Where both runs have a curve, the later one counts: its SNR steps are finer.
     decoders, results = ["zf", "mmse", "joint"], runs("theorems") + runs("crossovers")
     for axes, scheme in zip(panels, SIX, strict=True):
         for index, decoder in enumerate(decoders):

@@ -31,7 +31,7 @@ from linksim.values import (
 )
 
 MAX_CURVES = 500
-MAX_EXACT_SLOTS = 700  # x-sf with 5 users has 632, and takes 1.7 GB
+MAX_EXACT_SLOTS = 700  # set by memory, which docs/performance.md measures
 TOP_KEYS = ("curves", "seed", *Options.model_fields)
 
 Key = tuple[str | int, ...]
