@@ -8,13 +8,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from linksim.api import load, plot, plot_errors, run, sweep, trace, verify
-    from linksim.engine.waveforms import Trace
+    from linksim.api.figures import plot, plot_errors
+    from linksim.api.signals import trace, verify
+    from linksim.api.sweeps import load, run, sweep
     from linksim.errors import RunError, SchemeError
-    from linksim.experiment.result import Result
+    from linksim.measure.waveforms import Trace
     from linksim.schedule.blocks import Schedule
     from linksim.schedule.builder import Air, Builder, Signal
     from linksim.schemes import build
+    from linksim.store.result import Result
     from linksim.theory import dof
 
 __all__ = [
@@ -40,23 +42,26 @@ __all__ = [
 _HOMES = {
     "Air": "schedule.builder",
     "Builder": "schedule.builder",
-    "Result": "experiment.result",
+    "Result": "store.result",
     "RunError": "errors",
     "Schedule": "schedule.blocks",
     "SchemeError": "errors",
     "Signal": "schedule.builder",
-    "Trace": "engine.waveforms",
+    "Trace": "measure.waveforms",
     "build": "schemes",
     "dof": "theory",
+    **dict.fromkeys(["plot", "plot_errors", "table"], "api.figures"),
+    **dict.fromkeys(["Transmission", "trace", "transmit", "verify"], "api.signals"),
+    **dict.fromkeys(["load", "run", "sweep"], "api.sweeps"),
 }
 
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("dof-linksim")
-    if name not in __all__:
+    if name not in _HOMES:
         raise AttributeError(f"module 'linksim' has no attribute {name!r}")
-    return getattr(import_module(f"linksim.{_HOMES.get(name, 'api')}"), name)
+    return getattr(import_module(f"linksim.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

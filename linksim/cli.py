@@ -14,7 +14,7 @@ from linksim.errors import InputError, RunError, SchemeError, keyed, under
 from linksim.theory.cases import MAX_NODES, CaseError, resolve
 
 if TYPE_CHECKING:
-    from linksim.experiment.config import Curve
+    from linksim.config.curve import Curve
     from linksim.schedule.blocks import Schedule
 
 _SHOWN_WHOLE = 100  # slots
@@ -68,7 +68,7 @@ def run(
     scheduler: Scheduler = None,
 ) -> None:
     """Measure the curves of a config, and write their tables and plots."""
-    from linksim.experiment.config import read_config
+    from linksim.config.expand import read_config
 
     _measure(read_config(config), config.stem, out, workers, scheduler)
 
@@ -99,8 +99,8 @@ def sweep(
     scheduler: Scheduler = None,
 ) -> None:
     """Measure one scheme without a config file."""
-    from linksim.experiment.config import expand_call
-    from linksim.experiment.document import read_flag
+    from linksim.config.document import read_flag
+    from linksim.config.expand import expand_call
 
     lists = {"users": users, "transmitters": transmitters, "width": width, "snr_db": snr}
     lists |= {"decoder": decoder, "modulation": modulation, "power": power}
@@ -115,15 +115,15 @@ def sweep(
     settings |= {k: read_flag(f"--{k}", v) for k, v in links.items() if v is not None}
     given = {key: value for key, value in settings.items() if value is not None}
     curves = expand_call({"scheme": scheme, **given}, seed)
-    _measure(curves, curves[0].settings.scheme, out, workers, scheduler)
+    _measure(curves, curves[0].source_name, out, workers, scheduler)
 
 
 def _measure(
     curves: "list[Curve]", name: str, out: Path | None, workers: int | None, scheduler: Text
 ) -> None:
-    from linksim.experiment.folder import default_folder
     from linksim.pipeline import execute
     from linksim.report.summary import summary_table
+    from linksim.store.folder import default_folder
 
     folder = out or default_folder(name)
     try:
@@ -142,9 +142,9 @@ def _measure(
 @app.command()
 def plot(folder: Annotated[Path, Argument(metavar="DIR", help="A run's output folder.")]) -> None:
     """Redraw the plots of a stored run, and print its summary."""
-    from linksim.experiment.files import load_results
     from linksim.report.curves import save_plots
     from linksim.report.summary import summary_table
+    from linksim.store.files import load_results
 
     results = load_results(folder)
     save_plots(folder, results)
@@ -161,8 +161,8 @@ def dof(
     csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False,
 ) -> None:
     """Print exact DoF as fractions."""
+    from linksim.config.values import read_counts, read_whole
     from linksim.report.theory import dof_csv, dof_notes, dof_table
-    from linksim.values import read_counts, read_whole
 
     sys.set_int_max_str_digits(0)  # the fractions of large networks have thousands of digits
     with keyed():
@@ -178,7 +178,7 @@ def dof(
 
 
 def _schedule(scheme: str, users: Text, transmitters: Text, width: Text) -> "Schedule":
-    from linksim.experiment.config import read_schedule
+    from linksim.config.expand import read_schedule
 
     with keyed():
         return read_schedule(
@@ -208,7 +208,7 @@ def show(
     wanted_by = failure = None
     try:
         if detailed or plot:
-            wanted_by = plan(schedule).needs[schedule.transmitters :]
+            wanted_by = plan(schedule).wanted_by
     except SchemeError as error:
         failure = error  # a wrong scheme is the one most worth looking at
     if plot:
@@ -217,7 +217,7 @@ def show(
         save_timeline(plot, schedule, chosen, wanted_by)
     print(phase_summary(schedule))
     hint = ["\nThe schedule is long: choose slots with, for instance, --slots 1:20."]
-    for line in slot_lines(schedule._blocks, chosen, wanted_by) if detailed else hint:
+    for line in slot_lines(schedule, chosen, wanted_by) if detailed else hint:
         print(line)
     if failure:
         raise failure
@@ -229,10 +229,11 @@ def verify(
 ) -> None:
     """Check that a scheme is causal and, without noise, returns every symbol."""
     schedule = _schedule(scheme, users, transmitters, width)
-    from linksim.engine.waveforms import noiseless_error
+    from linksim.measure.waveforms import noiseless_error
+    from linksim.schedule.facts import side_of
 
     error = noiseless_error(schedule)
-    print(f"Every transmission is causal with {schedule._blocks.side.words}.")
+    print(f"Every transmission is causal with {side_of(schedule).words}.")
     print(f"Without noise all {schedule.symbols:,} symbols come back, to within {error:.0e}.")
     print(f"{schedule.symbols:,} symbols in {schedule.slots:,} slots: DoF {schedule.dof}")
 
@@ -242,7 +243,7 @@ def init(file: Annotated[Path, Argument(help="Where to write it.")] = Path("link
     """Write a commented starter config."""
     try:
         with file.open("xb") as config:
-            config.write((files("linksim.experiment") / "starter.yaml").read_bytes())
+            config.write((files("linksim.config") / "starter.yaml").read_bytes())
     except OSError as error:
         raise InputError(f"cannot write {file}: {error.strerror}; choose another name") from None
     print(f"Wrote {file}. Run it with: linksim run {file}")
@@ -251,7 +252,7 @@ def init(file: Annotated[Path, Argument(help="Where to write it.")] = Path("link
 @app.command()
 def schema() -> None:
     """Print the JSON Schema of a config, for editors."""
-    from linksim.experiment.schema import config_schema
+    from linksim.config.schema import config_schema
 
     print(json.dumps(config_schema(), indent=2))
 

@@ -1,7 +1,14 @@
 """The failures that reach users as a message instead of a traceback."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+Checkpoint = Callable[[], None]
+"""Called between pieces of work. It stops the work by raising."""
+
+
+def carry_on() -> None:
+    """The checkpoint of work that nobody can stop."""
 
 
 class InputError(ValueError):

@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from linksim.experiment.backends import open_backend
-from linksim.experiment.config import Curve
-from linksim.experiment.files import save_results
-from linksim.experiment.folder import claim
-from linksim.experiment.result import Result
-from linksim.experiment.runner import run_curves
+from linksim.config.curve import Curve
+from linksim.runs.backends import open_backend
+from linksim.runs.runner import run_curves
+from linksim.store.files import save_results
+from linksim.store.folder import claim
+from linksim.store.result import Result
 
 
 def execute(

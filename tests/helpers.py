@@ -10,8 +10,10 @@ import numpy as np
 from scipy.special import exp1, stdtrit
 
 import linksim
-from linksim.engine.links import Links
-from linksim.engine.simulation import Simulation
+from linksim.config.links import Links
+from linksim.measure.decoders import DECODERS
+from linksim.measure.setup import Setup
+from linksim.measure.simulation import Simulation
 
 ROOT = Path(__file__).parent.parent
 SIX = ["ic-fd", "ic-of", "ic-sf", "x-fd", "x-of", "x-sf"]
@@ -55,7 +57,8 @@ def rayleigh_rate(snr_db):
 
 
 def simulation(schedule, snr_db, decoder="zf", draws=2, **links):
-    return Simulation(schedule, Links(**links), np.array(snr_db, float), draws, decoder, None)
+    checked = Links(**links).plain_links()
+    return Simulation(schedule, Setup(checked, tuple(map(float, snr_db)), draws, DECODERS[decoder]))
 
 
 def command(*words, **options):

@@ -9,7 +9,7 @@ import pytest
 from helpers import ROOT
 from ruamel.yaml import YAML
 
-from linksim.experiment.config import read_config
+from linksim.config.expand import read_config
 
 CLEAN = """\
 # Café settings
@@ -86,7 +86,7 @@ def test_spellings_of_one_config(content):
     ],
 )
 def test_snr_ranges(text, points):
-    assert list(curves(CLEAN.replace("[-10, 15, 40]", text))[0].settings.snr_db) == points
+    assert list(curves(CLEAN.replace("[-10, 15, 40]", text))[0].setup.snr_db) == points
 
 
 BOMB = "".join(f"k{n + 1}: &k{n + 1} [{f'*k{n}, ' * 9}]\n" for n in range(9))
@@ -160,7 +160,7 @@ def test_lists_give_one_labelled_curve_per_item():
 
 def test_a_top_level_link_applies_to_the_curves_that_have_it():
     text = "feedback: {gain_db: [3, 6]}\ncurves: [{scheme: [x-of, x-fd], users: 2}]"
-    found = [(curve.settings.scheme, curve.settings.feedback) for curve in curves(text)]
+    found = [(curve.source_name, curve.setup.links.feedback) for curve in curves(text)]
     assert sorted((name, link and link.gain_db) for name, link in found) == [
         ("x-fd", None),
         ("x-of", 3),

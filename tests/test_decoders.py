@@ -7,9 +7,9 @@ from scipy.integrate import quad
 from scipy.special import erfc
 
 import linksim
-from linksim.engine.kernels.lanes import by_trial
-from linksim.engine.machine import run_passes
-from linksim.experiment.config import MAX_EXACT_SLOTS
+from linksim.kernels.lanes import by_trial
+from linksim.measure.decoders.exact import MAX_EXACT_SLOTS
+from linksim.runtime.passes import run_passes
 
 DECODERS = ["zf", "ls", "mmse", "joint"]
 CASES = [(name, 4 if name.startswith("ic") else 3) for name in SIX]
@@ -27,7 +27,7 @@ def repeated_swap():
 
 def dense_models(sim, draw):
     """Each point's model, as (trials, rows, sources)."""
-    model = sim.decoder.model
+    model = sim.receivers.model
     for response in model.responses(draw):
         entries = by_trial(response)
         dense = np.zeros((len(entries), sim.program.places, len(sim.program.sources)), complex)
@@ -37,7 +37,7 @@ def dense_models(sim, draw):
 
 def per_draw(schedule, snr_db, trials, **links):
     """Each decoder's rates as (trials, users, points), all on the same channel draws."""
-    rates, sinks = {}, schedule._blocks.sink
+    rates, sinks = {}, schedule.sink
     for decoder in DECODERS[1:]:
         sim = simulation(schedule, snr_db, decoder, **links)
         [measured] = sim.run(np.random.SeedSequence(1), trials)
@@ -45,11 +45,11 @@ def per_draw(schedule, snr_db, trials, **links):
     [draw] = sim.draw(np.random.SeedSequence(1).spawn(1)[0], trials)
     models = list(dense_models(sim, draw))
     power = abs(np.stack(models, axis=-1)[:, : schedule.symbols]) ** 2
-    own = np.arange(schedule.symbols), sim.decoder.model.symbols
+    own = np.arange(schedule.symbols), sim.receivers.model.symbols
     signal, power[:, *own] = power[:, *own], 0
     bits = np.log2(1 + signal / power.sum(axis=2)) / schedule.slots
     rates["zf"] = np.stack([bits[:, sinks == rx].sum(axis=1) for rx in range(schedule.users)], 1)
-    return rates, sim.decoder.model, models
+    return rates, sim.receivers.model, models
 
 
 @every_scheme
@@ -67,7 +67,7 @@ def test_the_model_predicts_the_error_variances(case):
     schedule, draws = build(*case), 1000
     sim = simulation(schedule, [25], "ls", draws)
     draw = next(sim.draw(np.random.SeedSequence(3), 8))
-    symbols = sim.decoder.model.symbols
+    symbols = sim.receivers.model.symbols
     [result], [model] = run_passes(sim.program, sim.tuning, draw), dense_models(sim, draw)
     errors = by_trial(result.kept[:, : schedule.symbols, 0] - draw.sources[:, symbols])
     model[:, np.arange(schedule.symbols), symbols] -= 1
@@ -102,8 +102,8 @@ def test_decoders_are_ordered_on_every_draw(schedule, links):
 def test_mmse_and_joint_equal_the_textbook_formulas(schedule):
     rates, model, [dense] = per_draw(schedule, [15], 8)
     for rx in range(schedule.users):
-        outputs = dense[:, model.output_rows(rx)]
-        own = model.symbols[schedule._blocks.sink == rx]
+        outputs = dense[:, model.outputs[rx]]
+        own = model.symbols[schedule.sink == rx]
         wanted, rest = outputs[..., own], np.delete(outputs, own, axis=2)
         covariance = rest @ rest.conj().swapaxes(1, 2)
         gram = np.eye(len(own)) + wanted.conj().swapaxes(1, 2) @ np.linalg.solve(covariance, wanted)

@@ -13,9 +13,9 @@ import pytest
 from helpers import ROOT
 
 import linksim
-from linksim.engine.links import DuplexLink, Fading
-from linksim.experiment.config import TOP_KEYS, read_config
-from linksim.experiment.settings import CurveSettings
+from linksim.config.expand import TOP_KEYS, read_config
+from linksim.config.links import DuplexLink, Fading
+from linksim.config.settings import CurveSettings
 from linksim.pipeline import execute
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -25,9 +25,9 @@ LONGEST_RUN = 3000  # slots; longer curves are checked, and left to scripts/gall
 
 def run_briefly(config):
     curves = [
-        replace(curve, settings=curve.settings.model_copy(update={"trials": 2}))
+        replace(curve, asked_trials=2)
         for curve in read_config(config)
-        if curve.slots <= LONGEST_RUN and curve.settings.users <= 8
+        if curve.slots <= LONGEST_RUN and curve.source.users <= 8
     ]
     results = execute(curves, None, None, None, progress=False)
     assert {result.trials for result in results} == {2}

@@ -9,8 +9,8 @@ from pathlib import Path
 from helpers import ROOT, command
 
 DRAW = (
-    "import numpy as np; from linksim.engine.fading import Normals\n"
-    "from linksim.engine.kernels.normals import draw_normals\n"
+    "import numpy as np; from linksim.runtime.draws import Normals\n"
+    "from linksim.kernels.normals import draw_normals\n"
     "values = Normals(np.random.SeedSequence(1)).draw(1, np.ones(99), 1)\n"
     "print(values.std(), len(draw_normals.stats.cache_hits))"
 )
@@ -19,7 +19,7 @@ DRAW = (
 def copy_of_the_package():
     """A copy in the working folder, where `python -m` and `python -c` look first."""
     shutil.copytree(ROOT / "linksim", "linksim", ignore=shutil.ignore_patterns("__pycache__"))
-    return Path("linksim/engine/kernels")
+    return Path("linksim/kernels")
 
 
 def test_an_edited_helper_is_not_served_from_the_cache():

@@ -6,12 +6,12 @@ import pytest
 from helpers import assert_agrees, assert_mean
 from scipy import stats
 
-from linksim.engine.fading import Normals
-from linksim.engine.kernels.arithmetic import ln
-from linksim.engine.kernels.lanes import LANES, address, allocate, by_trial, load_real, store_real
-from linksim.engine.kernels.normals import new_state
-from linksim.engine.simulation import Trials
-from linksim.experiment.statistics import Averager, split
+from linksim.kernels.arithmetic import ln
+from linksim.kernels.lanes import LANES, address, allocate, by_trial, load_real, store_real
+from linksim.kernels.normals import new_state
+from linksim.measure.simulation import Trials
+from linksim.runs.statistics import Averager, split
+from linksim.runtime.draws import Normals
 
 
 def normals(seed, batches, count=1000):
@@ -87,8 +87,15 @@ def test_moments_of_parts_add_up_to_those_of_the_whole():
     sums = np.sum(rates, axis=1)
     top, below = ((sums[:, a] - sums[:, b]) / 1.5 / np.log2(10) for a, b in [(4, 2), (2, 0)])
     slopes = np.diff(sums) / np.diff(np.log2(10 ** (snr_db / 10)))
-    samples = [sums, slopes, np.c_[top, top - below], np.reshape(rates, (30, -1))]
-    found = zip(split(total.mean, snr_db, 3), split(total.ci95, snr_db, 3), strict=True)
-    for values, (mean, ci95) in zip(samples, found, strict=False):
-        np.testing.assert_allclose(mean, values.mean(axis=0), atol=1e-10)
-        np.testing.assert_allclose(ci95, stats.t.ppf(0.975, 29) * stats.sem(values), rtol=1e-9)
+    expected = {
+        "sum_rate": sums,
+        "slopes": slopes,
+        "top_slope": top,
+        "top_change": top - below,
+        "user_rates": np.swapaxes(rates, 1, 2),
+    }
+    mean, ci95 = split(total.mean, snr_db, 3), split(total.ci95, snr_db, 3)
+    for name, values in expected.items():
+        np.testing.assert_allclose(getattr(mean, name), values.mean(axis=0), atol=1e-10)
+        half_width = stats.t.ppf(0.975, 29) * stats.sem(values)
+        np.testing.assert_allclose(getattr(ci95, name), half_width, rtol=1e-9)

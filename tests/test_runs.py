@@ -14,9 +14,9 @@ import pytest
 from helpers import COMMAND, build, command, table
 
 import linksim
-from linksim.engine.simulation import Simulation
-from linksim.experiment import backends
-from linksim.experiment.folder import claim
+from linksim.measure.simulation import Simulation
+from linksim.runs import backends
+from linksim.store.folder import claim
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals, fork and resource limits")
 CURVES = [{"scheme": "x-of", "users": 3}, {"scheme": "ic-sf", "users": 4}]

@@ -1,1 +1,1 @@
-"""Configs, chunked runs, statistics and stored results."""
+"""Holds only the class path under which release 0.1 pickled a `Result`."""

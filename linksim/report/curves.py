@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from linksim.experiment.labels import describe_links
-from linksim.experiment.result import Result
-from linksim.experiment.statistics import DB_PER_DOUBLING
+from linksim.arrays import Reals
+from linksim.channel.links import describe_links
+from linksim.channel.yardsticks import DB_PER_DOUBLING
 from linksim.report.style import legend_below, look, new_figure, save_figure, styled
-from linksim.schedule.blocks import Reals
+from linksim.store.result import Result
 
 _THEORY: Any = {"linestyle": ":", "linewidth": 0.8}
 _RING: Any = {"marker": "o", "markersize": 7, "markerfacecolor": "none", "linestyle": "none"}

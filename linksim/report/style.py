@@ -13,7 +13,7 @@ import matplotlib as mpl
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from linksim.experiment.folder import write_whole
+from linksim.store.folder import write_whole
 
 COLUMN_INCHES = 3.5
 # The colour-blind safe palette of Okabe and Ito, less its yellow and its black.

@@ -1,9 +1,9 @@
 """The table of theory against measurement that ends a run."""
 
-from linksim.experiment.labels import describe_links
-from linksim.experiment.result import Result
+from linksim.channel.links import describe_links
+from linksim.config.values import SNR_RANGE_DB
 from linksim.report.text import table
-from linksim.values import SNR_RANGE_DB
+from linksim.store.result import Result
 
 
 def _slope(result: Result) -> str:

@@ -10,30 +10,28 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from linksim.arrays import Mask
 from linksim.errors import InputError
 from linksim.report.style import COLOURS, legend_below, new_figure, render, styled
-from linksim.schedule.blocks import Mask, Schedule
+from linksim.schedule import facts
+from linksim.schedule.blocks import Schedule
 
 _MOST_CELLS = 120  # beyond this many slots, cells are too narrow for borders and dots
 
 
 def timeline_figure(schedule: Schedule, slots: range, wanted_by: Mask | None) -> Figure:
     """`wanted_by` is (receivers, signals): what each receiver uses."""
-    blocks, senders, users = schedule._blocks, schedule.transmitters, schedule.users
-    active = np.zeros((senders + users, schedule.slots), bool)
-    overheard = np.zeros_like(active)
-    for family in blocks.families:
-        for step in range(family.steps if family.on_air else 0):
-            active[family.senders, family.first_slot[:, None] + step] = True
+    senders, users = schedule.transmitters, schedule.users
+    active, overheard = np.zeros((2, senders + users, schedule.slots), bool)
+    active[:senders] = facts.sending(schedule)
     if wanted_by is not None:
-        for rx in range(users):
-            needing = wanted_by[:, blocks.heard(rx)]
-            active[senders + rx] = needing.any(axis=0)
-            overheard[senders + rx] = np.delete(needing, rx, axis=0).any(axis=0)
+        active[senders:], overheard[senders:] = facts.listening(schedule, wanted_by)
+    phases, phase = facts.phases(schedule), np.empty(schedule.slots, int)
+    for number, each in enumerate(phases):
+        phase[each.slots] = number
     span, detailed = slice(slots.start, slots.stop), len(slots) <= _MOST_CELLS
-    phases = len(blocks.phase_names)
-    many = colormaps["viridis"](np.linspace(0, 1, phases))
-    colours = [to_rgba(c) for c in (COLOURS if phases <= len(COLOURS) else many)]
+    many = colormaps["viridis"](np.linspace(0, 1, len(phases)))
+    colours = [to_rgba(c) for c in (COLOURS if len(phases) <= len(COLOURS) else many)]
 
     with styled():
         figure = new_figure(
@@ -42,7 +40,7 @@ def timeline_figure(schedule: Schedule, slots: range, wanted_by: Mask | None) ->
         axes = figure.subplots()
         axes.grid(False)
         axes.imshow(
-            np.where(active, blocks.phase + 1, 0)[:, span],
+            np.where(active, phase + 1, 0)[:, span],
             cmap=ListedColormap([to_rgba("white"), *colours]),
             vmin=-0.5,
             vmax=len(colours) + 0.5,
@@ -50,9 +48,9 @@ def timeline_figure(schedule: Schedule, slots: range, wanted_by: Mask | None) ->
             interpolation="nearest",
             extent=(slots.start + 0.5, slots.stop + 0.5, len(active) - 0.5, -0.5),
         )
-        shown = np.unique(blocks.phase[span])
+        shown = np.unique(phase[span])
         handles: list[Patch | Line2D] = [Patch(color=colours[k]) for k in shown]
-        labels = [blocks.phase_names[k] for k in shown]
+        labels = [phases[k].name for k in shown]
         axes.hlines(np.arange(len(active)) + 0.5, *axes.get_xlim(), "white", linewidth=0.8)
         if detailed:
             axes.vlines(np.array(slots) + 0.5, *axes.get_ylim(), "white", linewidth=0.8)

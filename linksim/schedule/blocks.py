@@ -8,25 +8,24 @@ import hashlib
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Ints = NDArray[np.integer[Any]]
-Mask = NDArray[np.bool_]
-Reals = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
+from linksim.arrays import Complexes, Ints
+from linksim.schedule.nodes import Nodes
 
 
 class SideInformation(NamedTuple):
-    """What a transmitter learns, one slot late."""
+    """What a transmitter learns: one slot late, unless it is `current`."""
 
     words: str
     csi: bool = False
     feedback: bool = False
     duplex: bool = False
     all_symbols: bool = False
+    current: bool = False  # H of the slots that it is about to use
+    all_outputs: bool = False  # the feedback of every receiver, and not just of its own
 
 
 SIDE_INFORMATION = {
@@ -76,6 +75,7 @@ class Blocks:
     """The signals and blocks of a schedule. Blocks are numbered in the order of time."""
 
     side: SideInformation
+    nodes: Nodes
     families: tuple[Family, ...]
     family: Ints  # (blocks,)
     row: Ints  # (blocks,): a block's row in its family
@@ -99,10 +99,15 @@ class Blocks:
                 signals[family.first_slot[rows] + steps] = family.output(rows, steps, listener)
         return signals
 
+    def heard_by(self, receiver: int) -> Ints:
+        """All the outputs of a receiver, slot by slot and antennas within a slot."""
+        listeners = self.nodes.listeners_of(self.nodes.receiver_node(receiver))
+        return np.stack([self.heard(listener) for listener in listeners.tolist()], axis=1).ravel()
+
     @cached_property
     def fingerprint(self) -> str:
         """A digest of everything that affects a simulation."""
-        digest = hashlib.sha256(repr(self.side[1:]).encode())
+        digest = hashlib.sha256(repr(self.side[1:5]).encode())
         arrays = [self.family, self.symbol, self.source, self.sink, self.phase]
         for family in self.families:
             # Rounded, so that the last bit of a sine does not depend on the platform.
@@ -137,15 +142,24 @@ class Schedule:
         """Symbols per slot."""
         return Fraction(self.symbols, self.slots)
 
+    @property
+    def source(self) -> Ints:
+        """The transmitter of each symbol."""
+        return self._blocks.source.copy()
+
+    @property
+    def sink(self) -> Ints:
+        """The receiver of each symbol."""
+        return self._blocks.sink.copy()
+
+    @property
+    def tx_antennas(self) -> tuple[int, ...]:
+        return self._blocks.nodes.tx_antennas
+
+    @property
+    def rx_antennas(self) -> tuple[int, ...]:
+        return self._blocks.nodes.rx_antennas
+
     def __repr__(self) -> str:
         size = f"{self.transmitters} x {self.users}"
         return f"<Schedule {self.name}, {size}: {self.symbols} symbols in {self.slots} slots>"
-
-
-def group_by(labels: NDArray[Any]) -> list[Ints]:
-    """The positions of each distinct label, in the order of the labels."""
-    if not len(labels):
-        return []
-    order = np.argsort(labels, kind="stable")
-    ordered = labels[order]
-    return list(np.split(order, np.flatnonzero(ordered[1:] != ordered[:-1]) + 1))

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from linksim.arrays import Complexes
 from linksim.errors import InputError, SchemeError
-from linksim.schedule.blocks import SIDE_INFORMATION, Blocks, Complexes, Family, Schedule
+from linksim.schedule.blocks import SIDE_INFORMATION, Blocks, Family, Schedule
+from linksim.schedule.nodes import Nodes
 
 MAX_SLOTS = 500_000
 MAX_NODES = 64
@@ -154,6 +156,7 @@ class Builder:
             raise SchemeError("a schedule needs at least one symbol and one slot")
         blocks = Blocks(
             side=self._side,
+            nodes=Nodes((1,) * self._transmitters, (1,) * self._receivers, self._side.duplex),
             families=tuple(draft.finish() for draft in self._drafts.values()),
             family=np.array(self._family),
             row=np.array(self._row),

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from linksim.schedule.blocks import Blocks, Family, Ints, Mask, group_by
+from linksim.arrays import Ints, Mask, group_by
+from linksim.schedule.blocks import Blocks, Family
 from linksim.schedule.rank import Rule, find_rule
 
 

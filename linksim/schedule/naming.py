@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linksim.schedule.blocks import Blocks, Family, Ints
+from linksim.arrays import Ints, Mask
+from linksim.schedule.blocks import Blocks, Family, Schedule
 
 
 class Origin(NamedTuple):
@@ -52,3 +53,27 @@ def combination_name(blocks: Blocks, signals: Ints, index: int, count: int) -> s
         for s in signals.tolist()
     ]
     return f"{f'mix {index + 1}' if count > 1 else 'a mix'} of [{', '.join(parts)}]"
+
+
+class SlotStory(NamedTuple):
+    phase: str
+    sends: list[tuple[int, str]]  # each transmitter, and what it sends
+    overheard: list[tuple[int, list[int]]]  # a receiver, and the others that need what it heard
+
+
+def tell_slot(schedule: Schedule, slot: int, wanted_by: Mask | None) -> SlotStory:
+    """What happens in a slot. `wanted_by` is that of the plan, if there is one."""
+    blocks = schedule._blocks
+    family, row = blocks.locate(blocks.slot_block[slot])
+    step = slot - int(family.first_slot[row])
+    sends, overheard = [], []
+    for sender in np.argsort(family.senders[row]):
+        load = family.inputs[row, family.weights[step, sender] != 0]
+        many = combination_name(blocks, load, step, family.steps) if len(load) > 1 else None
+        sends.append((int(family.senders[row, sender]), many or signal_name(blocks, load[0])))
+    for rx in range(schedule.users if wanted_by is not None else 0):
+        assert wanted_by is not None
+        needing = np.flatnonzero(wanted_by[:, family.output(row, step, rx)]).tolist()
+        if others := [other for other in needing if other != rx]:
+            overheard.append((rx, others))
+    return SlotStory(blocks.phase_names[blocks.phase[slot]], sends, overheard)

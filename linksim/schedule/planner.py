@@ -1,15 +1,13 @@
-"""Works out how each node obtains what it must send or decode, or says why it cannot.
-
-Nodes are numbered transmitters first, then receivers.
-"""
+"""Works out how each node obtains what it must send or decode, or says why it cannot."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from linksim.arrays import Ints, Mask, group_by
 from linksim.errors import SchemeError
-from linksim.schedule.blocks import Blocks, Family, Ints, Mask, Schedule, group_by
+from linksim.schedule.blocks import Blocks, Family, Schedule
 from linksim.schedule.knowledge import Knowledge, Rebuild, Solve
 from linksim.schedule.naming import origin, signal_name
 
@@ -34,21 +32,26 @@ Step = Transmit | Solve | Rebuild
 class Plan:
     """Steps in an order in which they can be taken, with none that nobody needs."""
 
-    schedule: Schedule
+    blocks: Blocks
     steps: list[Step]
     needs: Mask  # (nodes, signals): the copies that the steps use
+
+    @property
+    def wanted_by(self) -> Mask:
+        """(receivers, signals): what each receiver has to learn."""
+        return self.needs[self.blocks.nodes.receiver_node(0) :]
 
 
 def plan(schedule: Schedule) -> Plan:
     """Plan a schedule. Raises SchemeError if it is not causal or leaves a symbol undecoded."""
-    knowledge = Knowledge(schedule._blocks, schedule.transmitters + schedule.users)
+    knowledge = Knowledge(schedule._blocks, schedule._blocks.nodes.count)
     steps, stuck = _plan_transmitters(schedule, knowledge)
     if stuck is not None:
         raise SchemeError(_cannot_send(schedule, knowledge, stuck))
     blocks = schedule._blocks
     for rx in range(schedule.users):
-        node = schedule.transmitters + rx
-        steps += knowledge.learn(node, blocks.heard(rx), schedule.slots, blocks.slot_block[:0])
+        node = blocks.nodes.receiver_node(rx)
+        steps += knowledge.learn(node, blocks.heard_by(rx), schedule.slots, blocks.slot_block[:0])
         wanted = blocks.symbol[blocks.sink == rx]
         if len(lost := wanted[~knowledge.known[node, wanted]]):
             raise SchemeError(_cannot_decode(schedule, knowledge.known[node], rx, lost))
@@ -105,8 +108,8 @@ def _plan_transmitters(schedule: Schedule, knowledge: Knowledge) -> tuple[list[S
 
 def _prune(schedule: Schedule, steps: list[Step]) -> Plan:
     blocks = schedule._blocks
-    needs = np.zeros((schedule.transmitters + schedule.users, len(blocks.producer)), bool)
-    needs[schedule.transmitters + blocks.sink, blocks.symbol] = True
+    needs = np.zeros((blocks.nodes.count, len(blocks.producer)), bool)
+    needs[blocks.nodes.receiver_node(blocks.sink), blocks.symbol] = True
     kept: list[Step] = []
     for step in reversed(steps):
         if isinstance(step, Transmit):
@@ -126,7 +129,7 @@ def _prune(schedule: Schedule, steps: list[Step]) -> Plan:
             needs[step.node, step.family.inputs[step.rows][:, step.rule.cancel]] = True
         if len(step.rows):
             kept.append(step)
-    return Plan(schedule, kept[::-1], needs)
+    return Plan(blocks, kept[::-1], needs)
 
 
 def _cannot_send(schedule: Schedule, knowledge: Knowledge, slot: int) -> str:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linksim.schedule.blocks import Complexes, Ints, Mask
+from linksim.arrays import Complexes, Ints, Mask
 
 _TOLERANCE = 1e-9
 

@@ -1,0 +1,60 @@
+"""The public functions that look at signals, and not at rates."""
+
+from fractions import Fraction
+from functools import lru_cache
+from typing import Unpack
+
+from numpy.typing import ArrayLike
+
+from linksim.api.arguments import LinkArguments, check_schedule
+from linksim.channel.links import Links
+from linksim.config.expand import (
+    read_links,
+)
+from linksim.config.settings import DEFAULT_SEED, MAX_SEED
+from linksim.config.values import read_snr, read_whole
+from linksim.errors import keyed, under
+from linksim.measure.waveforms import Trace, Tracer, noiseless_error
+from linksim.schedule.blocks import Schedule
+
+
+def trace(
+    schedule: Schedule,
+    snr_db: float = 30,
+    seed: int = DEFAULT_SEED,
+    draws: int = 8,
+    h: ArrayLike | None = None,
+    duplex_h: ArrayLike | None = None,
+    **links: Unpack[LinkArguments],
+) -> Trace:
+    """The waveforms of one trial, with zero forcing.
+
+    `h` and `duplex_h` replace those channels, and leave the seed's symbols and noise as they were.
+
+    >>> import linksim
+    >>> linksim.trace(linksim.build("ic-of", users=3), snr_db=30, draws=4).y.shape
+    (5, 3, 4)
+    """
+    check_schedule(schedule)
+    with keyed():
+        with under("snr_db"):
+            if len(points := read_snr(snr_db)) > 1:
+                raise ValueError("a trace takes one SNR")
+        with under("seed"):
+            seed = read_whole(seed, 0, MAX_SEED)
+        with under("draws"):
+            draws = read_whole(draws, 1, 10**7)
+        checked_links = read_links(schedule, links)
+    return _tracer(schedule, checked_links, points[0]).trace(seed, draws, h, duplex_h)
+
+
+def verify(schedule: Schedule) -> Fraction:
+    """The DoF of a schedule that is causal and returns every symbol; otherwise SchemeError."""
+    check_schedule(schedule)
+    noiseless_error(schedule)
+    return schedule.dof
+
+
+@lru_cache(maxsize=4)
+def _tracer(schedule: Schedule, links: Links, snr_db: float) -> Tracer:
+    return Tracer(schedule, links, snr_db)

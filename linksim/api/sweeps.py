@@ -1,0 +1,105 @@
+"""The public functions that measure curves, or load them."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Unpack, overload
+
+from linksim.api.arguments import LinkArguments, check_schedule
+from linksim.config.expand import (
+    expand_call,
+    expand_config,
+    is_listed,
+    read_config,
+)
+from linksim.config.settings import DEFAULT_SEED
+from linksim.errors import InputError, keyed
+from linksim.pipeline import execute
+from linksim.schedule.blocks import Schedule
+from linksim.store.files import load_results
+from linksim.store.folder import default_folder
+from linksim.store.result import Result
+
+Snr = str | float | Iterable[float] | Mapping[str, float]
+Folder = str | os.PathLike[str]
+
+
+class _CurveArguments(LinkArguments, total=False):
+    precision: float | None
+    modulation: str | None
+    label: str | None
+
+
+@overload
+def sweep(
+    schedule: Schedule,
+    snr_db: Snr = ...,
+    trials: int | None = ...,
+    draws: int = ...,
+    seed: int = ...,
+    decoder: str = ...,
+    workers: int | None = ...,
+    *,
+    client: Any = ...,
+    out: Folder | None = ...,
+    progress: bool = ...,
+    **settings: Unpack[_CurveArguments],
+) -> Result: ...
+@overload
+def sweep(schedule: Schedule, *arguments: Any, **listed: Any) -> Any: ...
+def sweep(
+    schedule: Schedule,
+    snr_db: Snr = "0:10:120",
+    trials: int | None = None,
+    draws: int = 2,
+    seed: int = DEFAULT_SEED,
+    decoder: str = "zf",
+    workers: int | None = None,
+    *,
+    client: Any = None,
+    out: Folder | None = None,
+    progress: bool = False,
+    **settings: Any,
+) -> Result | list[Result]:
+    """Measure a schedule's rates over SNR. With `out`, store the run there and resume from it.
+
+    `settings` are a curve's other keys: `precision`, `modulation`, `label`, `feedback`, `duplex`,
+    `csit`, `fading` and `power`. A list as a value gives a list of results, one per item.
+
+    >>> import linksim
+    >>> result = linksim.sweep(linksim.build("x-of", users=3), "80:10:100", trials=100)
+    >>> round(result.dof_measured, 3), result.converged
+    (1.5, True)
+    """
+    check_schedule(schedule)
+    for key in settings.keys() & {"scheme", "users", "transmitters", "width"}:
+        raise InputError(f"{key} belongs to the schedule; give it to `build`")
+    settings |= {"trials": trials, "draws": draws, "decoder": decoder}
+    curves = expand_call({"scheme": schedule.name, "snr_db": snr_db, **settings}, seed, schedule)
+    results = execute(curves, None if out is None else Path(out), workers, client, progress)
+    return results if is_listed(settings) else results[0]
+
+
+def run(
+    config: Folder | Mapping[str, Any],
+    out: Folder | None = None,
+    workers: int | None = None,
+    *,
+    client: Any = None,
+    progress: bool = True,
+) -> list[Result]:
+    """Run a config file into `out` (default: results/<its name>), as `linksim run` does.
+
+    `config` may also be a dict of the same keys, which is stored only if `out` is given.
+    """
+    if isinstance(config, Mapping):
+        with keyed():
+            curves = expand_config(config, Path())
+    else:
+        curves, out = read_config(Path(config)), out or default_folder(Path(config).stem)
+    return execute(curves, None if out is None else Path(out), workers, client, progress)
+
+
+def load(folder: Folder) -> list[Result]:
+    """The results stored in a run's output folder."""
+    return load_results(Path(folder))

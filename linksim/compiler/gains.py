@@ -1,0 +1,195 @@
+"""Sets the offline constants: each block's amplitude, and each transmitter's regularisation.
+
+Both depend on the schedule, the links and the SNR, never on a run's draws or its seed. They are
+set level by level, since what a phase sends depends on the settings of the phases before it.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from linksim.arrays import Ints, Reals, group_by
+from linksim.compiler.graph import tap
+from linksim.compiler.network import Network
+from linksim.compiler.noises import source_levels
+from linksim.compiler.signatures import scramble
+from linksim.errors import Checkpoint
+from linksim.kernels.instructions import Op
+from linksim.kernels.lanes import LANES, allocate
+from linksim.runtime.draws import Draw, draw_trials
+from linksim.runtime.passes import run_passes
+from linksim.runtime.program import Program, Tuning
+
+_PILOT_SEED = 0x6C696E6B73696D
+_POWER_SAMPLES = 32_768
+_ERROR_SAMPLES = 16_384
+_SMALL_ERROR = 1e-3  # of a unit-power signal
+_MOST_UNPOOLED = 256  # sends of one level that are measured one by one
+_MOST_UNSEEN = 0.06  # of the power, kept back for deep fades
+_MARGIN = 2.0  # standard errors of the pilot, taken off the power to stay on the safe side
+
+
+class Calibration:
+    """`amplitudes` is (gain classes, points): x on the air is that times the unit-power signal."""
+
+    def __init__(self, network: Network, snr_db: Reals, checkpoint: Checkpoint) -> None:
+        self._network, self.power = network, 10 ** (snr_db / 10)
+        self._checkpoint = checkpoint
+        self._nominal_is_exact = _mixes_are_uncorrelated(network)
+        links, gains, ridges = network.links, network.gains, network.ridges
+        # Settings that are not reached yet are NaN, so that using one early cannot go unseen.
+        self.amplitudes = np.full((len(gains.level), len(snr_db)), np.nan)
+        self._ridges = np.full((len(ridges.level), len(snr_db)), np.nan)
+        self._csit_variance = links.csit.inverse_snr(self.power) if links.csit else 0 * snr_db
+        gain_level, ridge_level = np.array(gains.level), np.array(ridges.level)
+        for level in sorted({*gains.level, *ridges.level}):
+            if len(classes := np.flatnonzero(gain_level == level)):
+                self._set_gains(classes)
+            if len(classes := np.flatnonzero(ridge_level == level)):
+                self._set_ridges(classes)
+
+    @property
+    def tuning(self) -> Tuning:
+        levels = source_levels(self._network.links, self.power, self.amplitudes)
+        return Tuning(levels, self._ridges, np.sqrt(self._csit_variance))
+
+    def _set_gains(self, classes: Ints) -> None:
+        """Give each class the amplitude at which its strongest sender just meets the limit."""
+        network, sends = self._network, self._network.sends
+        members = np.flatnonzero(np.isin(sends.gain_class, classes))
+        alike = scramble(
+            network.graph.signature.data[sends.value[members]] + scramble(sends.step[members])
+        )
+        if not self._nominal_is_exact and len(members) <= _MOST_UNPOOLED:
+            alike = scramble(members)  # where terms are correlated, alike sends may still differ
+        pools = [members[pool] for pool in group_by(alike + scramble(sends.gain_class[members]))]
+        powers = self._powers([sends.value[pool] for pool in pools])
+        owners = sends.gain_class[[pool[0] for pool in pools]]
+        for number in classes:
+            sharing = network.gains.width[number] if network.links.power == "total" else 1
+            strongest = powers[owners == number].max(axis=0)
+            self.amplitudes[number] = np.sqrt(self.power / sharing / strongest)
+
+    def _set_ridges(self, classes: Ints) -> None:
+        """Regularise each solve by its equations' error power, as an MMSE estimate is.
+
+        Errors compound from phase to phase, and rare deep fades rule their mean power. While that
+        is small, regularising by it would cost a bit or more, so take the typical power. Once it
+        is not, only the mean keeps the power sent light-tailed enough for a pilot to find.
+        """
+        equations, owner = self._network.ridge_equations
+        pools = [equations[owner == number] for number in classes]
+        (size, mean), _ = self._pilot(pools, _ERROR_SAMPLES, _errors)
+        typical = _typical(size)
+        errors = typical + (mean - typical) * mean / (mean + _SMALL_ERROR)
+        # A transmitter knows its own antenna's channels exactly, but not H.
+        wrong_matrix = self._csit_variance * (not self._network.blocks.side.duplex)
+        self._ridges[classes] = errors + wrong_matrix
+
+    def _powers(self, pools: list[Ints]) -> Reals:
+        """The mean power of each pool of values, as (pools, points)."""
+        graph = self._network.graph
+        if np.isin(np.concatenate(pools), self._network.symbols).all():
+            return np.ones((len(pools), len(self.power)))
+        if self._nominal_is_exact and not self._network.ridges.level:
+            powers = _exact_powers(graph.program(tap(Op.KEEP, np.concatenate(pools))), self.tuning)
+            return np.maximum.reduceat(powers, _starts(pools))
+
+        def moments(x: Reals, clean: Reals) -> list[Reals]:
+            # The noiseless signal has unit power exactly where mixes are uncorrelated, and
+            # dividing by its sample power then cancels the pilot's luck at high SNR.
+            sent = _abs2(x)
+            unit = np.broadcast_to(_abs2(clean) if self._nominal_is_exact else 1.0, sent.shape)
+            return [sent, unit, sent**2, sent * unit, unit**2, *_errors(x, clean)]
+
+        means, samples = self._pilot(pools, _POWER_SAMPLES, moments)
+        sent, unit, sent2, both, unit2, size, error = means
+        ratio = sent / unit
+        variance = (sent2 - 2 * ratio * both + ratio**2 * unit2).clip(0) / (samples * unit**2)
+        # Below 1e-12 the variance is rounding error, which would put kinks in the slope.
+        margin = _MARGIN * np.sqrt(variance * (variance > 1e-12 * ratio**2))
+        if self._network.ridges.level:
+            # Inverted fades add alike per decade of depth, so those too rare for the pilot carry
+            # about as much error power as those that it saw.
+            margin += (error - _typical(size)).clip(0, _MOST_UNSEEN)
+        return np.asarray(ratio + margin)
+
+    def _pilot(
+        self, pools: list[Ints], samples: int, statistics: Callable[[Reals, Reals], list[Reals]]
+    ) -> tuple[Reals, Ints]:
+        """Pool means of `statistics(values, noiseless values)`, and each pool's sample size."""
+        smallest = min(map(len, pools))
+        # A pool of one in a long schedule must not make the pilot longer than any run.
+        affordable = 256 * samples // sum(min(len(pool), 4 * smallest) for pool in pools)
+        batches = max(1, min(-(-samples // smallest), affordable) // LANES)
+        pools = [pool[: -(-samples // (batches * LANES))] for pool in pools]
+        program = self._network.graph.program(tap(Op.KEEP, np.concatenate(pools)))
+        tuning, starts = self.tuning, _starts(pools)
+        seed, fading = np.random.SeedSequence(_PILOT_SEED), self._network.links.fading
+        totals: dict[int, Reals] = {}
+        for draw in draw_trials(program, fading, seed, batches * LANES, 1, 16 * program.places):
+            clean = next(run_passes(program, tuning.noiseless(), draw)).kept[:, :, :, 0]
+            for result in run_passes(program, tuning, draw):
+                self._checkpoint()
+                sums = [
+                    s.sum(axis=0).sum(axis=-1) for s in statistics(result.kept[:, :, :, 0], clean)
+                ]
+                for point, column in enumerate(
+                    np.moveaxis(np.array(sums), 2, 0), result.points.start
+                ):
+                    totals[point] = totals.get(point, 0) + np.add.reduceat(column, starts, axis=1)
+        sizes = np.array([[len(pool) * batches * LANES] for pool in pools])
+        return np.stack(list(totals.values()), axis=-1) / sizes, sizes
+
+
+def _abs2(lanes: Reals) -> Reals:
+    return np.asarray(np.einsum("...ij,...ij->...j", lanes, lanes))
+
+
+def _errors(values: Reals, clean: Reals) -> list[Reals]:
+    """The magnitude and the power of each error."""
+    power = _abs2(values - clean)
+    return [np.sqrt(power), power]
+
+
+def _typical(size: Reals) -> Reals:
+    """The power of the Gaussian that has this mean magnitude. Rare events hardly move it."""
+    return size**2 * 4 / np.pi
+
+
+def _starts(pools: list[Ints]) -> Ints:
+    return np.cumsum([0] + [len(pool) for pool in pools[:-1]])
+
+
+def _mixes_are_uncorrelated(network: Network) -> bool:
+    """Whether the terms of every noiseless combination are uncorrelated, so that powers add.
+
+    Distinct symbols and channel outputs are, on channels that are independent and of zero mean.
+    """
+    blocks = network.blocks
+    is_mix = np.array([not family.on_air for family in blocks.families])[blocks.family]
+    for family in blocks.families:
+        combined = (family.weights != 0) & ((family.weights != 0).sum(axis=2, keepdims=True) > 1)
+        producers = blocks.producer[family.inputs[:, combined.any(axis=(0, 1))]]
+        if is_mix[producers[producers >= 0]].any():
+            return False
+    return not network.links.fading.coherent
+
+
+def _exact_powers(program: Program, tuning: Tuning) -> Reals:
+    """The mean power of each kept value, as (places, points), when the powers of terms add.
+
+    Powers then obey the program itself, with every factor replaced by its mean square.
+    """
+    channels, sources = (
+        allocate(1, len(program.channels.scale)),
+        allocate(1, len(program.sources), 1),
+    )
+    channels[:], sources[:] = 0, 0
+    channels[0, :, 0] = program.channels.scale[:, None] ** 2
+    sources[0, :, 0, 0] = program.source_scale[:, None] ** 2
+    squared = replace(program, constants=program.constants * program.constants.conj())
+    variances = Tuning(tuning.levels**2, tuning.ridges, tuning.csit_error**2)
+    passes = run_passes(squared, variances, Draw(channels, sources, LANES))
+    return np.hstack([result.kept[0, :, :, 0, 0, 0] for result in passes])

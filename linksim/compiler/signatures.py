@@ -1,0 +1,20 @@
+"""Signatures: equal numbers for values that are computed alike, and so have equal mean power.
+
+A signature is a hash, and not a count of distinct cases, for the sake of the seeds. Calibration
+takes its pools in the order of their signatures, that order decides which of the pilot's random
+numbers each pool gets, and so it reaches the gains and every result. Another hash, or plain
+grouping, would be as correct and would give every seed other numbers.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Hashes = NDArray[np.uint64]
+
+
+def scramble(values: ArrayLike) -> Hashes:
+    """A 64-bit hash of each integer."""
+    x = np.atleast_1d(values).astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+    for _ in range(2):
+        x = (x ^ (x >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
+    return np.asarray(x ^ (x >> np.uint64(29)))

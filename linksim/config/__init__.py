@@ -1,0 +1,1 @@
+"""From text, flags and arguments to checked settings."""

@@ -1,0 +1,212 @@
+"""Reads a YAML file into dicts, lists and strings, and remembers the line of every key.
+
+Scalars stay text, for the setting that they belong to to interpret: YAML's own guesses would
+make a number of the label 010, and accept .nan as one.
+"""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ruamel.yaml import YAML, events
+from ruamel.yaml.error import MarkedYAMLError
+from ruamel.yaml.reader import ReaderError
+
+from linksim.config.values import find_name
+from linksim.errors import InputError
+
+MAX_BYTES = 1_000_000
+MAX_DEPTH = 16
+MAX_VALUES = 100_000
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_PLAIN_TAGS = {
+    f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "seq", "map", "null")
+}
+
+
+class _Node(NamedTuple):
+    content: "str | list[_Node] | dict[str, _Node] | None"
+    line: int
+    size: int = 1  # its values, with aliases written out
+    depth: int = 0
+    anchor: str | None = None
+
+    def plain(self) -> Any:
+        if isinstance(self.content, dict):
+            return {key: node.plain() for key, node in self.content.items()}
+        if isinstance(self.content, list):
+            return [node.plain() for node in self.content]
+        return self.content
+
+
+class Document:
+    """`data` is the file's content. `templates` are the top-level keys that are used as anchors."""
+
+    def __init__(self, path: Path, text: str | None = None) -> None:
+        self._path, self._values = path, 0
+        self._anchors: dict[str, _Node] = {}
+        self._aliased: set[str | None] = set()
+        self._text = self._read() if text is None else text
+        self._root = self._parse()
+        self.data = self._root.plain()
+        top = self._root.content if isinstance(self._root.content, dict) else {}
+        self.templates = [
+            key
+            for key, node in top.items()
+            if node.anchor in self._aliased and isinstance(node.content, dict)
+        ]
+
+    def locate(self, error: InputError) -> InputError:
+        """The error, with its file, line and key in front."""
+        node = self._root
+        for part in error.key:
+            content = node.content
+            if isinstance(content, dict):
+                node = content.get(str(part)) or content.get(find_name(part, content) or "") or node
+            elif isinstance(content, list) and isinstance(part, int):
+                node = content[part]
+        return self._error(node.line, str(error), error.key)
+
+    def _error(self, line: int, message: str, key: tuple[str | int, ...] = ()) -> InputError:
+        return InputError(f"{self._path}:{line}: {InputError(message, *key).with_key()}")
+
+    def _read(self) -> str:
+        try:
+            with self._path.open("rb") as file:
+                raw = file.read(MAX_BYTES + 1)
+        except OSError as error:
+            raise InputError(
+                f"{self._path}: cannot read the config: {error.strerror}; check the path, or "
+                "write a starter with `linksim init`"
+            ) from None
+        if len(raw) > MAX_BYTES:
+            raise self._error(1, "the file is over the limit of 1 MB; split it into several")
+        try:
+            text = _decode(raw)
+        except UnicodeError:
+            raise self._error(1, "this is not text in a known encoding; save it as UTF-8") from None
+        # Text pasted from a web page or a PDF has no-break spaces where YAML needs spaces.
+        return re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a")
+
+    def _parse(self) -> _Node:
+        lines = self._text.split("\n")
+        for number, line in enumerate(lines, 1):
+            if re.match(r" *\t\s*[^\s#]", line):
+                raise self._error(number, f"a tab indents {line.strip()!r}; indent with spaces")
+        stream = YAML(typ="safe", pure=True).parse(self._text.replace("\t", " "))
+        try:
+            roots = [
+                self._node(next(stream), stream, ())
+                for event in stream
+                if isinstance(event, events.DocumentStartEvent)
+            ]
+        except MarkedYAMLError as error:
+            unclosed = "flow" in str(error.context) or "simple key" in str(error.context)
+            at = min((error.context_mark if unclosed else error.problem_mark).line, len(lines) - 1)
+            raise self._error(
+                at + 1,
+                f"cannot read {lines[at].strip()[:60]!r}: {error.problem}; check the indentation, "
+                "brackets and `key: value` form, and put text with special characters in quotes",
+            ) from None
+        except ReaderError as error:
+            at = self._text.count("\n", 0, error.position) + 1
+            raise self._error(at, "there is a control character here; remove it") from None
+        except AssertionError:
+            raise self._error(1, "unsupported %YAML version; remove that line") from None
+        roots = [root for root in roots if root.content is not None]
+        if not roots:
+            raise self._error(1, "the file is empty; write a starter with `linksim init`")
+        if len(roots) > 1:
+            raise self._error(roots[1].line, "a second document begins; keep one per file")
+        return roots[0]
+
+    def _node(self, event: Any, stream: Iterator[Any], key: tuple[str | int, ...]) -> _Node:
+        line = event.start_mark.line + 1
+        if isinstance(event, events.AliasEvent):
+            if event.anchor not in self._anchors:
+                message = f"the alias *{event.anchor} is undefined or contains itself"
+                raise self._error(line, f"{message}; complete its anchor first", key)
+            self._aliased.add(event.anchor)
+            node = self._anchors[event.anchor]
+            self._spend(node.size, len(key) + node.depth, line, key)
+            return node
+        if event.tag is not None and event.tag not in _PLAIN_TAGS:
+            tag = event.tag.replace("tag:yaml.org,2002:", "!!")
+            raise self._error(line, f"the tag {tag} is not allowed; write a plain value", key)
+        self._spend(1, len(key), line, key)
+        before = self._values
+        content: str | list[_Node] | dict[str, _Node] | None
+        children: list[_Node]
+        if isinstance(event, events.ScalarEvent):
+            null = not event.style and event.value.lower() in ("", "~", "null")
+            content, children = None if null else event.value, []
+        elif isinstance(event, events.SequenceStartEvent):
+            content = children = []
+            while not isinstance(item := next(stream), events.SequenceEndEvent):
+                children.append(self._node(item, stream, (*key, len(children))))
+        else:
+            content = self._mapping(stream, key)
+            children = list(content.values())
+        depth = max((child.depth + 1 for child in children), default=0)
+        node = _Node(content, line, 1 + self._values - before, depth, event.anchor)
+        if event.anchor:
+            self._anchors[event.anchor] = node
+        return node
+
+    def _mapping(self, stream: Iterator[Any], key: tuple[str | int, ...]) -> dict[str, _Node]:
+        own: dict[str, _Node] = {}
+        while not isinstance(event := next(stream), events.MappingEndEvent):
+            line = event.start_mark.line + 1
+            name = self._node(event, stream, (*key, "?")).content
+            if not isinstance(name, str):
+                raise self._error(line, "a key must be a word; write `key: value`", key)
+            if name in own:
+                message = f"duplicate key, first set on line {own[name].line}; keep one of the two"
+                raise self._error(line, message, (*key, name))
+            own[name] = self._node(next(stream), stream, (*key, name))._replace(line=line)
+        merged = own.pop("<<", _Node([], 0))
+        for source in merged.content if isinstance(merged.content, list) else [merged]:
+            if not isinstance(source.content, dict):
+                raise self._error(
+                    merged.line, "only settings can be merged; write `<<: *name`", key
+                )
+            own |= {k: v for k, v in source.content.items() if not find_name(k, own)}
+        return own
+
+    def _spend(self, values: int, depth: int, line: int, key: tuple[str | int, ...]) -> None:
+        self._values += values
+        if depth > MAX_DEPTH:
+            message = f"nested deeper than the limit of {MAX_DEPTH} levels; flatten it"
+            raise self._error(line, message, key[:1])
+        if self._values > MAX_VALUES:
+            message = f"over the limit of {MAX_VALUES:,} values, aliases written out; shorten it"
+            raise self._error(line, message, key[:1])
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    if b"\0" in raw[:2]:
+        return raw.decode("utf-16-le" if raw[0] else "utf-16-be")
+    # Only the bytes that are not UTF-8 are taken as Windows-1252, since edited files mix the two.
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda stray: stray[0].encode("ascii", "surrogateescape").decode("cp1252"),
+        raw.decode("utf-8-sig", "surrogateescape"),
+    )
+
+
+def read_flag(flag: str, text: str) -> Any:
+    """A setting that is written in YAML on the command line."""
+    if not text.strip():
+        raise InputError(f"{flag}: give a value, or leave the flag out")
+    return Document(Path(flag), text).data

@@ -1,0 +1,56 @@
+"""Names for curves, from what sets them apart."""
+
+from linksim.channel.links import describe_links
+from linksim.config.links import Links
+from linksim.config.settings import CurveSettings
+
+
+def _parts(settings: CurveSettings) -> dict[str, tuple[str, bool]]:
+    """Words for each setting, and whether a curve's name needs them even where it stands alone."""
+    s, changed = settings, describe_links(settings.plain_links().changes())
+    usual = {name: f"ideal {name}" for name in Links.model_fields}
+    usual |= {"fading": "rayleigh", "power": "per-transmitter power"}
+    return {
+        "scheme": (s.scheme, True),
+        "transmitters": (f"M={s.transmitters}", s.transmitters != s.users),
+        "users": (f"K={s.users}", True),
+        "width": (f"width {s.width or 'best'}", s.width is not None),
+        "decoder": (s.decoder, s.decoder != CurveSettings.model_fields["decoder"].default),
+        "modulation": (s.modulation or "gaussian", s.modulation is not None),
+        **{name: (changed.get(name, words), name in changed) for name, words in usual.items()},
+        "trials": (f"{s.trials or 'default'} trials", False),
+        "draws": (f"{s.draws} draws", False),
+        "precision": (f"precision {s.precision}", False),
+    }
+
+
+def entry_labels(variants: list[CurveSettings]) -> list[str]:
+    """A label for each of the curves that one entry of `curves` stands for."""
+    parts = [_parts(settings) for settings in variants]
+    varying = {name for name in parts[0] if len({each[name][0] for each in parts}) > 1}
+    if not any(each["transmitters"][1] for each in parts):
+        varying.discard("transmitters")
+    labels = []
+    for settings, each in zip(variants, parts, strict=True):
+        shown = {
+            name: words
+            for name, (words, always) in each.items()
+            if name in varying or (always and not settings.label)
+        }
+        size = " ".join(
+            shown.pop(name) for name in ("scheme", "transmitters", "users") if name in shown
+        )
+        labels.append(", ".join(filter(None, [settings.label, size, *shown.values()])))
+    return labels
+
+
+def distinct(labels: list[str]) -> list[str]:
+    """Number the repeats, since the rows of the result files are told apart by label."""
+    taken: dict[str, None] = {}
+    for label in labels:
+        count, name = 1, label
+        while name in taken:
+            count += 1
+            name = f"{label} ({count})"
+        taken[name] = None
+    return list(taken)

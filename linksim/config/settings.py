@@ -1,0 +1,71 @@
+"""The settings of one curve, checked."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from linksim.channel.modulation import MODULATIONS
+from linksim.config.links import Links
+from linksim.config.values import number, one_of, read_snr, whole
+from linksim.measure.decoders import DECODERS
+
+DEFAULT_SEED = 1
+MAX_SEED = 2**128
+MAX_LABEL = 200
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str | int | float):
+        raise ValueError(f"expected text, got {value!r}; put it in quotes")
+    return " ".join(str(value).split())
+
+
+def _label(value: Any) -> str:
+    text = _text(value)
+    if len(text) > MAX_LABEL or any(c < " " or "\ud800" <= c <= "\udfff" for c in text):
+        raise ValueError(f"a label takes up to {MAX_LABEL} printable characters; shorten it")
+    return text
+
+
+class Options(Links):
+    """The keys that may stand at the top of a config or on one curve."""
+
+    snr_db: Annotated[tuple[float, ...], BeforeValidator(read_snr)] = Field(
+        default=read_snr("0:10:120"),
+        description="start:step:stop inclusive, a list, or one number.",
+    )
+    trials: Annotated[int, whole(1, 10**12)] | None = Field(
+        default=None, description="Channel draws of the whole schedule."
+    )
+    draws: Annotated[int, whole(2, 1024)] = Field(
+        default=2, description="Symbol and noise draws per trial."
+    )
+    precision: Annotated[float, number(1e-9, 1000, "bits")] | None = Field(
+        default=None, description="Stop once every 95% half-width is below this many bits."
+    )
+    decoder: Annotated[str, one_of("decoder", DECODERS)] = Field(
+        default="zf", description="How each receiver decodes."
+    )
+    modulation: Annotated[str, one_of("modulation", MODULATIONS)] | None = Field(
+        default=None, description="Also measure uncoded error rates."
+    )
+
+
+class CurveSettings(Options):
+    """One curve."""
+
+    scheme: Annotated[str, BeforeValidator(_text)] = Field(
+        description="A shipped scheme's name, or file.py:function."
+    )
+    users: Annotated[int, whole()] | None = Field(
+        default=None, description="K, the number of receivers."
+    )
+    transmitters: Annotated[int, whole()] | None = Field(
+        default=None, description="M; default: users."
+    )
+    width: Annotated[int, whole()] | None = Field(
+        default=None, description="mu or nu; default: the best."
+    )
+    label: Annotated[str, BeforeValidator(_label)] | None = Field(
+        default=None, description="The curve's name in tables and plots."
+    )

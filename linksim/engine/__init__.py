@@ -1,1 +1,0 @@
-"""Channels, gains, kernels, decoders and rate measurement. Knows no scheme."""

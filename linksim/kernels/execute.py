@@ -1,0 +1,278 @@
+"""Runs code on batches of eight trials.
+
+A register holds a signal once for each *layer* and each draw of symbols and noise. A layer is
+one setting of the noise levels, usually one SNR point. All layers share the channels, and so
+the receivers' factorisations.
+"""
+
+from math import exp
+from typing import Any
+
+from linksim.arrays import Complexes, Ints, Reals
+from linksim.kernels.arithmetic import (
+    LN2,
+    abs2,
+    factorise,
+    ln,
+    split_exponent,
+    zero,
+)
+from linksim.kernels.cache import helper, kernel
+from linksim.kernels.instructions import NONE, TERM, Op, Term, read
+from linksim.kernels.lanes import (
+    address,
+    conj_times,
+    imag,
+    load,
+    load_real,
+    offset,
+    pair,
+    real,
+    splat,
+    store,
+    store_real,
+)
+
+
+@helper
+def coefficient(code: Any, instruction: Any, term: int, constants: Any, channels: Any) -> Any:
+    at = instruction.first_term + TERM * term
+    constant = constants[code[at + Term.CONSTANT]]
+    return pair(splat(constant.real), splat(constant.imag)) * load(
+        channels, code[at + Term.CHANNEL]
+    )
+
+
+@helper
+def _combine(
+    code: Any,
+    instruction: Any,
+    constants: Any,
+    channels: Any,
+    values: Any,
+    columns: int,
+    scratch: Any,
+) -> None:
+    """Add the terms to an output that already holds its source's part."""
+    terms, inputs = instruction.terms, instruction.first_input
+    out = offset(values, code[instruction.first_output] * columns)
+    for k in range(terms):
+        store(scratch, k, coefficient(code, instruction, k, constants, channels))
+    # Two terms at a time stay in registers while the columns stream past.
+    for k in range(0, terms - 1, 2):
+        a, x = load(scratch, k), offset(values, code[inputs + k] * columns)
+        b, y = load(scratch, k + 1), offset(values, code[inputs + k + 1] * columns)
+        for c in range(columns):
+            store(out, c, load(out, c) + (a * load(x, c) + b * load(y, c)))
+    if terms % 2:
+        a, x = load(scratch, terms - 1), offset(values, code[inputs + terms - 1] * columns)
+        for c in range(columns):
+            store(out, c, load(out, c) + a * load(x, c))
+
+
+@helper
+def _solve(
+    code: Any,
+    instruction: Any,
+    constants: Any,
+    channels: Any,
+    values: Any,
+    columns: int,
+    scratch: Any,
+    ridge: float,
+    first: int,
+    last: int,
+) -> None:
+    """Solve for the columns from `first` to `last`."""
+    width, height = instruction.outputs, instruction.inputs
+    outputs, inputs, stride = instruction.first_output, instruction.first_input, height + width
+    q, r = scratch, offset(scratch, stride * width)
+    for cell in range(stride * width):
+        store(q, cell, zero())
+    for k in range(instruction.terms):
+        cell = code[instruction.first_cell + k]
+        store(q, cell, load(q, cell) + coefficient(code, instruction, k, constants, channels))
+    # A slightly skew Q, even in small blocks, bends a long schedule's slope above 220 dB.
+    factorise(q, r, height, stride, width, ridge, True)
+    # Row by row from the last, x = R^-1 Q^H b, with the columns innermost.
+    for j in range(width - 1, -1, -1):
+        out, inverse = offset(values, code[outputs + j] * columns), real(load(r, j * width + j))
+        for c in range(first, last):
+            total = zero()
+            for i in range(height):
+                total += conj_times(
+                    load(q, j * stride + i), load(values, code[inputs + i] * columns + c)
+                )
+            for k in range(j + 1, width):
+                total -= load(r, j * width + k) * load(values, code[outputs + k] * columns + c)
+            store(out, c, total * inverse)
+
+
+@helper
+def _emit(value: Any, source: Any, level: Any, kind: int, layers: int, draws: int) -> None:
+    """Set a value to a source's draws, at its amplitude in each layer."""
+    for layer in range(layers):
+        amplitude = level[kind * layers + layer]
+        for d in range(draws):
+            store(value, layer * draws + d, load(source, d) * amplitude)
+
+
+@helper
+def _overlap(value: Any, a: int, b: int, draws: int) -> Any:
+    """The real inner product of two layers, over their draws."""
+    total = splat(0.0)
+    for d in range(draws):
+        total += real(conj_times(load(value, a * draws + d), load(value, b * draws + d)))
+    return total
+
+
+@helper
+def _score(
+    value: Any,
+    symbol: Any,
+    draws: int,
+    blend: Any,
+    layers: int,
+    points: int,
+    product: Any,
+    scratch: Any,
+    unbias: float,
+) -> None:
+    """Multiply each point's running `product`, kept as (mantissa, exponent), by S / R.
+
+    S is the estimate's sum of squares, and R the residual of its regression on the symbol.
+    ln(S / R) exceeds ln(1 + SINR) by digamma(D) - digamma(D - 1) = 1 / (D - 1) on average, for
+    D draws; `unbias` is the factor that takes this off.
+    """
+    energy = splat(0.0)
+    for d in range(draws):
+        energy += abs2(load(symbol, d))
+    inverse = 1.0 / energy
+    # The residual is linear in the estimate, so each layer's is found once for all points.
+    for layer in range(layers):
+        slope = zero()
+        for d in range(draws):
+            slope += conj_times(load(symbol, d), load(value, layer * draws + d))
+        slope = slope * inverse
+        for d in range(draws):
+            c = layer * draws + d
+            store(scratch, c, load(value, c) - slope * load(symbol, d))
+    blended, sums = layers != points, offset(scratch, layers * draws)
+    pairs = 0
+    for a in range(layers):
+        for b in range(0 if blended else a, a + 1):
+            both = pair(_overlap(value, a, b, draws), _overlap(scratch, a, b, draws))
+            store(sums, pairs, both)
+            pairs += 1
+    for point in range(points):
+        both = zero() if blended else load(sums, point)
+        for k in range(pairs if blended else 0):
+            both += load(sums, k) * blend[point * pairs + k]
+        before = load(product, point)
+        mantissa, exponent = split_exponent(real(before) * (real(both) / imag(both)) * unbias)
+        store(product, point, pair(mantissa, imag(before) + exponent))
+
+
+@helper
+def _meter(value: Any, draws: int, layers: int, blended: bool, live: Any, sums: Any) -> None:
+    """Add each layer's energy to `sums`, or for blended layers the overlap of each pair."""
+    place = 0
+    for a in range(layers):
+        for b in range(0 if blended else a, a + 1):
+            energy = _overlap(value, a, b, draws) * live
+            store(sums, place, load(sums, place) + pair(energy, splat(0.0)))
+            place += 1
+
+
+@kernel
+def execute(
+    program: Ints,
+    constants: Complexes,
+    channels: Reals,
+    sources: Reals,
+    source_class: Ints,
+    levels: Reals,
+    ridges: Reals,
+    blend: Reals,
+    live: Reals,
+    unit: float,
+    registers: Reals,
+    workspace: Reals,
+    products: Reals,
+    meters: Reals,
+    kept: Reals,
+) -> None:
+    """Run `program` once per batch. Arrays of lanes end in (2, LANES), not shown here.
+
+    channels      (batches, channels), lanes
+    sources       (batches or 1, sources, draws), lanes
+    levels        (source classes, layers): the amplitude of a class's sources
+    ridges        (ridge classes, layers)
+    blend         (points, pairs): with fewer layers than points, each point's energy as a sum of
+                  the overlaps of the layers, in the order of a lower triangle
+    live          (batches, LANES): 1 for the trials that count toward power, else 0
+    registers     room for (registers, layers, draws), lanes; `workspace` is scratch space
+    products      (batches, users, points), lanes: the real part receives a user's nats times `unit`
+    meters        (meters, layers or their pairs), lanes: added to
+    kept          (batches, places, layers, draws), lanes
+    """
+    code, table, classes = address(program), address(constants), address(source_class)
+    values, scratch, level = address(registers), address(workspace), address(levels)
+    layers, draws, points = levels.shape[1], sources.shape[2], len(blend)
+    columns, scores = layers * draws, products.shape[1] * points
+    unbias = exp(-1 / max(draws - 1, 1))
+    for batch in range(len(channels)):
+        gains = offset(address(channels), batch * channels.shape[1])
+        random = offset(address(sources), batch % len(sources) * sources.shape[1] * draws)
+        product = offset(address(products), batch * scores)
+        for k in range(scores):
+            store(product, k, pair(splat(1.0), splat(0.0)))
+        at = 0
+        while at < len(program):
+            instruction = read(code, at)
+            op, operand = instruction.op, instruction.operand
+            # The first register named: the output of a COMBINE, and the input of a tap.
+            value = offset(values, code[instruction.first_output] * columns)
+            if op == Op.COMBINE or op == Op.INJECT:
+                if operand == NONE:
+                    for c in range(columns):
+                        store(value, c, zero())
+                else:
+                    source = offset(random, operand * draws)
+                    _emit(value, source, level, classes[operand], layers, draws)
+                _combine(code, instruction, table, gains, values, columns, scratch)
+            elif op == Op.SOLVE:
+                step = columns if operand == NONE else draws
+                for c in range(0, columns, step):
+                    ridge = 0.0 if operand == NONE else ridges[operand, c // draws]
+                    _solve(
+                        code,
+                        instruction,
+                        table,
+                        gains,
+                        values,
+                        columns,
+                        scratch,
+                        ridge,
+                        c,
+                        c + step,
+                    )
+            elif op == Op.RATE:
+                symbol = offset(random, operand * draws)
+                mine = offset(product, instruction.user * points)
+                _score(value, symbol, draws, address(blend), layers, points, mine, scratch, unbias)
+            elif op == Op.POWER:
+                sums = offset(address(meters), operand * meters.shape[1])
+                _meter(
+                    value, draws, layers, layers != points, load_real(address(live), batch), sums
+                )
+            elif op == Op.KEEP:
+                place = offset(address(kept), (batch * kept.shape[1] + operand) * columns)
+                for c in range(columns):
+                    store(place, c, load(value, c))
+            else:
+                raise ValueError("the code holds an unknown opcode")
+            at = instruction.end
+        for k in range(scores):
+            total = load(product, k)
+            store_real(product, 2 * k, (ln(real(total)) + imag(total) * LN2) * unit)

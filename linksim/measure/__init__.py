@@ -1,0 +1,1 @@
+"""From a batch of trials to numbers: the decoders, and traces."""

@@ -1,0 +1,84 @@
+"""What to measure, and what a decoder must offer for it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, Protocol
+
+from linksim.arrays import Complexes, Ints, Reals
+from linksim.channel.links import Links
+from linksim.compiler.network import Network
+from linksim.errors import Checkpoint
+from linksim.runtime.draws import Draw
+from linksim.runtime.program import Program, Tuning
+from linksim.schedule.blocks import Schedule
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that a trial depends on, besides its schedule and its seed."""
+
+    links: Links
+    snr_db: tuple[float, ...]
+    draws: int
+    decoder: "Decoder"
+    modulation: str | None = None
+
+
+class Candidate(NamedTuple):
+    """A schedule that a decoder is asked to take, which may be slow to build."""
+
+    name: str
+    users: int
+    slots: int
+    build: Callable[[], Schedule]
+
+
+class Compiled(NamedTuple):
+    """A calibrated program. Its kept places are the zero-forcing estimates, then the outputs."""
+
+    network: Network
+    program: Program
+    tuning: Tuning
+    symbols: Ints  # the source of the program that each symbol is
+    outputs: list[Ints]  # each receiver's kept places; none unless the decoder needs its outputs
+
+
+class Decoded(NamedTuple):
+    """What the receivers make of some trials at one SNR point."""
+
+    nats: Reals | None  # (users, trials); None leaves the rates that the signals gave
+    estimates: Complexes  # (trials, symbols, draws)
+
+
+class Receivers(Protocol):
+    """A decoder, set up for one program. Many threads may use it at once."""
+
+    @property
+    def values(self) -> int:
+        """About how many values per batch of trials it works on."""
+
+    def decode(
+        self, draw: Draw, signals: Iterable[Reals], checkpoint: Checkpoint
+    ) -> Iterator[Decoded]:
+        """Decode each point's `signals`: the kept values, as (batches, places, draws) lanes."""
+
+
+@dataclass(frozen=True)
+class Decoder(ABC):
+    """A way to decode. To add one, write its module and list it in `decoders/__init__.py`."""
+
+    name: ClassVar[str]
+    needs_outputs: ClassVar[bool]  # all of each receiver's outputs, and not just those of the plan
+    gives_estimates: ClassVar[bool]  # of each symbol, as error rates need
+
+    @abstractmethod
+    def effort(self, slots: int) -> int:
+        """Roughly the work of a trial. It sizes the chunks, so changing it changes the numbers."""
+
+    @abstractmethod
+    def check(self, candidate: Candidate, setup: Setup) -> None:
+        """Raise InputError if the schedule would cost too much."""
+
+    @abstractmethod
+    def prepare(self, compiled: Compiled, checkpoint: Checkpoint) -> Receivers: ...

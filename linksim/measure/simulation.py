@@ -1,0 +1,122 @@
+"""A schedule made ready to run, and the per-trial measurements that it gives."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from linksim.arrays import Reals
+from linksim.channel.modulation import MODULATIONS
+from linksim.compiler.gains import Calibration
+from linksim.compiler.graph import tap
+from linksim.compiler.meters import meter_power
+from linksim.compiler.network import Network
+from linksim.errors import Checkpoint, carry_on
+from linksim.kernels.instructions import Op
+from linksim.kernels.lanes import LANES, VALUE_BYTES, by_trial
+from linksim.measure.setup import Compiled, Setup
+from linksim.runtime.draws import Draw, draw_trials
+from linksim.runtime.passes import PASS_BYTES, run_passes
+from linksim.schedule.blocks import Schedule
+from linksim.schedule.planner import plan
+
+
+class Trials(NamedTuple):
+    """The measurements of some trials."""
+
+    rates: Reals  # (batches, users, points) lanes: bits per slot, in the real part
+    live: Reals  # (batches, LANES): 1 for the trials that count, else 0
+    power: Reals  # (phase and transmitter pairs, points): mean power over P, summed over trials
+    errors: Reals | None  # (2, points, trials): bit and symbol error rates
+
+
+class Simulation:
+    """Plans, compiles and calibrates once. `run` may then be called from many threads."""
+
+    def __init__(self, schedule: Schedule, setup: Setup, checkpoint: Checkpoint = carry_on) -> None:
+        self._setup, self._users, self._slots = setup, schedule.users, schedule.slots
+        self._fading, self._draws = setup.links.fading, setup.draws
+        self._qam = MODULATIONS[setup.modulation] if setup.modulation else None
+        listening = setup.decoder.needs_outputs
+        network = Network(plan(schedule), setup.links, everything=listening)
+        calibration = Calibration(network, np.array(setup.snr_db), checkpoint)
+        self.tuning = calibration.tuning
+        power_taps, self._meters = meter_power(network, calibration, setup.draws)
+
+        taps = [tap(Op.RATE, network.estimates, user=schedule.sink), power_taps]
+        heard = [network.heard_by(rx) for rx in range(schedule.users) if listening]
+        self._decodes = listening or bool(self._qam)
+        if self._decodes:
+            taps.append(tap(Op.KEEP, np.concatenate([network.estimates, *heard])))
+        self.program = network.graph.program(*taps)
+        # Symbols are the graph's first sources.
+        self._symbols = np.argsort(self.program.sources)[: schedule.symbols]
+        ends = schedule.symbols + np.cumsum([0, *map(len, heard)])
+        outputs = [np.arange(*span) for span in pairwise(ends)]
+        compiled = Compiled(network, self.program, self.tuning, self._symbols, outputs)
+        self.receivers = setup.decoder.prepare(compiled, checkpoint)
+
+    @property
+    def working_bytes(self) -> int:
+        """About how much memory one call of `run` takes."""
+        program = self.program
+        layer = (program.registers + program.places) * self._draws * VALUE_BYTES
+        drawn = (
+            len(program.channels.scale) * (1 + program.faulty_csit)
+            + len(program.sources) * self._draws
+        )
+        model = 2 * self.receivers.values
+        return (drawn + model) * VALUE_BYTES + max(
+            layer, min(PASS_BYTES, layer * self.tuning.points)
+        )
+
+    def draw(self, seed: np.random.SeedSequence, trials: int) -> Iterator[Draw]:
+        held = self.tuning.points * (self._users + self.program.places * self._draws)
+        held += self.receivers.values
+        return draw_trials(self.program, self._fading, seed, trials, self._draws, held)
+
+    def run(
+        self, seed: np.random.SeedSequence, trials: int, checkpoint: Checkpoint = carry_on
+    ) -> Iterator[Trials]:
+        """Measure `trials` channel draws, a few at a time."""
+        trial_seed, symbol_seed = seed.spawn(2)
+        rng = np.random.default_rng(symbol_seed)
+        for draw in self.draw(trial_seed, trials):
+            rates, power = self._measure_signals(draw, checkpoint)
+            errors = None
+            if self._qam:
+                symbols = self._qam.draw(rng, draw.sources[:, self._symbols].shape)
+                draw.sources[:, self._symbols] = symbols
+            if self._decodes:
+                errors = self._decode(draw, rates, checkpoint)
+            yield Trials(rates, draw.live, power, errors)
+
+    def _measure_signals(self, draw: Draw, checkpoint: Checkpoint) -> tuple[Reals, Reals]:
+        """Zero-forcing rates and transmit powers, from Gaussian symbols."""
+        parts, energy = [], np.empty_like(self._meters.weights)
+        for result in run_passes(self.program, self.tuning, draw):
+            parts.append(result.rates)
+            energy[:, result.points] = result.energy
+            checkpoint()
+        power = self._meters.power(energy)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2), power
+
+    def _decode(self, draw: Draw, rates: Reals, checkpoint: Checkpoint) -> Reals | None:
+        """Count errors if there is a modulation, and overwrite `rates` if there is a decoder."""
+        errors = np.empty((2, self.tuning.points, len(rates) * LANES))
+        symbols = by_trial(draw.sources[:, self._symbols])
+        signals = (
+            result.kept[:, :, k]
+            for result in run_passes(self.program, self.tuning, draw)
+            for k in range(result.kept.shape[2])
+        )
+        decoded = self.receivers.decode(draw, signals, checkpoint)
+        for point, (nats, estimates) in enumerate(decoded):
+            if nats is not None:
+                bits = nats.reshape(self._users, -1, LANES) / np.log(2)
+                rates[:, :, point, 0] = bits.swapaxes(0, 1) / self._slots
+            if self._qam:
+                errors[:, point] = self._qam.error_rates(symbols, estimates)
+            checkpoint()
+        return errors[..., : draw.trials] if self._qam else None

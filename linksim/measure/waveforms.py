@@ -1,0 +1,153 @@
+"""The waveforms of a single trial, in the model's units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from linksim.arrays import Complexes, Ints
+from linksim.channel.links import Links
+from linksim.compiler.gains import Calibration
+from linksim.compiler.graph import tap
+from linksim.compiler.network import Network
+from linksim.compiler.noises import noise_class
+from linksim.errors import InputError, RunError, SchemeError
+from linksim.kernels.instructions import Op
+from linksim.kernels.lanes import LANES, allocate, by_trial
+from linksim.runtime.draws import Draw, Fader, Normals, draw_trials
+from linksim.runtime.passes import run_passes
+from linksim.runtime.program import Coefficients, Tuning
+from linksim.schedule.blocks import Schedule
+from linksim.schedule.facts import side_of
+from linksim.schedule.naming import signal_name
+from linksim.schedule.planner import plan
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One trial with M transmitters, K receivers and N symbols. Indices start at 0."""
+
+    h: Complexes  # (slots, K, M)
+    x: Complexes  # (slots, M, draws)
+    y: Complexes  # (slots, K, draws)
+    duplex_h: Complexes | None  # (slots, M, M)
+    duplex_y: Complexes | None  # (slots, M, draws)
+    symbols: Complexes  # (N, draws)
+    estimates: Complexes  # (N, draws)
+    source: Ints  # (N,)
+    sink: Ints  # (N,)
+
+
+class Tracer:
+    """Runs a sweep's kernels with every node listening, and the draws side by side in the lanes."""
+
+    def __init__(self, schedule: Schedule, links: Links, snr_db: float) -> None:
+        network = Network(plan(schedule), links, everything=True)
+        blocks, slots = network.blocks, schedule.slots
+        calibration, sends = Calibration(network, np.array([snr_db]), lambda: None), network.sends
+        self._schedule, self._fading, self._sends = schedule, links.fading, sends
+        self._tuning, self._amplitude = (
+            calibration.tuning,
+            calibration.amplitudes[sends.gain_class, 0],
+        )
+
+        listeners = network.nodes.listeners
+        self._link_power = network.link_power
+        nominal, amplitude = np.zeros((slots, listeners)), np.zeros((slots, 1))
+        np.add.at(nominal, sends.slot, self._link_power.T[sends.transmitter])
+        amplitude[sends.slot, 0] = self._amplitude
+        self._scale = np.sqrt(np.where(nominal > 0, nominal, 1))
+        self._unit = self._scale * amplitude
+
+        heard = np.stack([network.heard[blocks.heard(k)] for k in range(listeners)], axis=1)
+        groups = [network.symbols, network.estimates, sends.value, heard.ravel()]
+        self._splits = np.cumsum([len(group) for group in groups[:-1]])
+        self._program = network.graph.program(tap(Op.KEEP, np.concatenate(groups)))
+
+    def trace(
+        self, seed: int, draws: int, h: ArrayLike | None, duplex_h: ArrayLike | None
+    ) -> Trace:
+        schedule, program = self._schedule, self._program
+        duplex, users = side_of(schedule).duplex, schedule.users
+        if duplex_h is not None and not duplex:
+            raise InputError(f"{schedule.name} is not a full-duplex scheme; leave out duplex_h")
+        channel_seed, error_seed, source_seed = np.random.SeedSequence(seed).spawn(3)
+        every = self._draw_channels(channel_seed)
+        _replace("h", every[:, :users], h)
+        _replace("duplex_h", every[:, users:], duplex_h)
+
+        wanted = program.channels
+        errors = by_trial(Normals(error_seed).draw(1, wanted.scale, 1))[0, :, 0]
+        scaled = (every / self._scale[..., None]).reshape(schedule.slots, -1)
+        used = np.where(wanted.truth < 0, scaled[wanted.slot, wanted.link], errors)
+        used[0] = 1
+        channels = allocate(1, len(used))
+        channels[0] = np.stack([used.real, used.imag], axis=1)[..., None]
+        normals = Normals(source_seed)
+        kept = [
+            by_trial(result.kept[:, :, 0, 0])
+            for _ in range(0, draws, LANES)
+            for result in run_passes(
+                program,
+                self._tuning,
+                Draw(channels, normals.draw(1, program.source_scale, 1), LANES),
+            )
+        ]
+        symbols, estimates, sent, heard = np.split(np.vstack(kept)[:draws].T, self._splits)
+        if not np.isfinite(estimates).all():
+            raise RunError("the channels leave a receiver with a singular system of equations")
+
+        x = np.zeros((schedule.slots, schedule.transmitters, draws), complex)
+        x[self._sends.slot, self._sends.transmitter] = sent * self._amplitude[:, None]
+        heard = heard.reshape(schedule.slots, -1, draws) * self._unit[..., None]
+        antenna_h = antenna_y = None
+        if duplex:
+            # The kernels leave out a transmitter's own signal, which it can cancel exactly.
+            antenna_h = every[:, users:]
+            antenna_y = heard[:, users:] + antenna_h.diagonal(axis1=1, axis2=2)[..., None] * x
+        nodes = schedule.source, schedule.sink
+        return Trace(
+            every[:, :users], x, heard[:, :users], antenna_h, antenna_y, symbols, estimates, *nodes
+        )
+
+    def _draw_channels(self, seed: np.random.SeedSequence) -> Complexes:
+        """Every link in every slot, as (slots, listeners, transmitters)."""
+        slots, links = self._schedule.slots, self._link_power.size
+        slot, link = np.divmod(np.arange(-1, slots * links), links)
+        wanted = Coefficients(
+            slot, link, np.sqrt(self._link_power).ravel()[link], np.full(len(link), -1)
+        )
+        real, imag = Fader(wanted, self._fading, seed).draw(1)[0, 1:, :, 0].T
+        return np.asarray(real + 1j * imag).reshape(slots, *self._link_power.shape)
+
+
+def _replace(name: str, channels: Complexes, given: ArrayLike | None) -> None:
+    if given is None:
+        return
+    values = np.asarray(given)
+    if values.shape != channels.shape or values.dtype.kind not in "iufc":
+        raise InputError(f"{name} must be numbers of shape {channels.shape}, got {values.shape}")
+    if not np.isfinite(values).all():
+        raise InputError(f"{name} must be finite")
+    channels[:] = values
+
+
+def noiseless_error(schedule: Schedule) -> float:
+    """The largest error of any symbol without noise. Raises SchemeError if one is not returned."""
+    links = Links()
+    network = Network(plan(schedule), links, everything=False)
+    program = network.graph.program(
+        tap(Op.KEEP, np.concatenate([network.symbols, network.estimates]))
+    )
+    classes = noise_class(len(network.gains.level), 0)
+    tuning = Tuning(np.ones((classes, 1)), np.ones((len(network.ridges.level), 1)), np.ones(1))
+    [draw] = draw_trials(program, links.fading, np.random.SeedSequence(0), LANES, 1)
+    [result] = run_passes(program, tuning.noiseless(), draw)
+    symbols, estimates = np.split(by_trial(result.kept[:, :, 0, 0]), 2, axis=1)
+    # A wrong scheme fails on every draw; rounding is amplified only on a few.
+    errors = np.median(abs(estimates - symbols), axis=0)
+    if not errors.max() < 1e-6:
+        worst = int(np.nan_to_num(errors, nan=np.inf).argmax())
+        name = signal_name(network.blocks, network.blocks.symbol[worst])
+        raise SchemeError(f"without noise, {name} comes back with an error of {errors[worst]:.1e}")
+    return float(errors.max())

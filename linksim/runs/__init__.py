@@ -1,0 +1,1 @@
+"""Carries out a run: chunks, workers and statistics."""

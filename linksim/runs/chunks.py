@@ -1,0 +1,122 @@
+"""Cuts a curve's trials into chunks, each of which gives the same numbers wherever it runs."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from linksim.arrays import Reals
+from linksim.config.curve import Curve
+from linksim.errors import Checkpoint, RunError, carry_on
+from linksim.kernels.lanes import LANES
+from linksim.measure.setup import Setup
+from linksim.measure.simulation import Simulation, Trials
+from linksim.runs.statistics import Averager
+from linksim.schedule.blocks import Schedule
+from linksim.schedule.facts import fingerprint
+from linksim.store.tally import Chunk, Tally
+
+# Raise this with any change to what a chunk computes or stores. Stored chunks of other versions
+# are then left alone, and never mixed in.
+ENGINE_VERSION = 1
+
+
+def chunks_of(curve: Curve) -> Iterator[Chunk]:
+    """Small chunks first, so that `precision` stops early, and larger ones later, to store less.
+
+    Only the last one's size depends on `trials`, so a longer run repeats at most that one.
+    """
+    first = LANES * min(max(4096 // curve.effort, 1), 256)
+    largest = max(first, LANES * (131_072 // curve.effort))
+    left = curve.trials
+    for number in count():
+        trials = min(first << min(number // 16, 6), largest, left)
+        yield Chunk(number, trials)
+        if not (left := left - trials):
+            return
+
+
+def _digest(content: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a chunk's numbers depend on."""
+
+    schedule: Schedule
+    setup: Setup
+    seed: int
+    engine: int = ENGINE_VERSION
+
+    @cached_property
+    def _draws(self) -> dict[str, Any]:
+        """What the seeds come from. Curves that differ only beyond it can share their luck."""
+        return {
+            "seed": self.seed,
+            "schedule": fingerprint(self.schedule),
+            "links": self.setup.links.changes(),
+            "draws": self.setup.draws,
+        }
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        measured = {
+            "snr_db": list(self.setup.snr_db),
+            "decoder": self.setup.decoder.name,
+            "modulation": self.setup.modulation,
+        }
+        return {"engine": self.engine, **self._draws, **measured}
+
+    @property
+    def key(self) -> str:
+        return _digest(self.identity)[:32]
+
+    @property
+    def entropy(self) -> int:
+        return int(_digest(self._draws), 16)
+
+
+class Prepared(NamedTuple):
+    simulation: Simulation
+    snr_db: Reals
+    entropy: int
+
+
+def prepare(job: Job, checkpoint: Checkpoint = carry_on) -> Prepared:
+    if job.engine != ENGINE_VERSION:
+        raise RunError("a worker has another version of linksim; install the same one everywhere")
+    simulation = Simulation(job.schedule, job.setup, checkpoint)
+    return Prepared(simulation, np.array(job.setup.snr_db), job.entropy)
+
+
+def run_chunk(prepared: Prepared, chunk: Chunk, checkpoint: Checkpoint = carry_on) -> Tally:
+    simulation, snr_db, entropy = prepared
+    seed = np.random.SeedSequence(entropy, spawn_key=(chunk.number,))
+    total, averager = None, Averager(snr_db)
+    with np.errstate(all="ignore"):  # what is not finite is reported below, with its place
+        for trials in simulation.run(seed, chunk.trials, checkpoint):
+            tally = Tally(averager.moments(trials), trials.power)
+            if not (np.isfinite(tally.moments.mean).all() and np.isfinite(tally.power).all()):
+                raise RunError(_not_finite(trials, snr_db, chunk))
+            total = tally if total is None else total + tally
+    assert total is not None
+    return total
+
+
+def _not_finite(trials: Trials, snr_db: Reals, chunk: Chunk) -> str:
+    measured = {
+        "a rate": trials.rates[:, :, :, 0].sum(axis=(0, 1, 3)),
+        "a transmit power": trials.power.sum(axis=0),
+        "an estimate": 0 * snr_db if trials.errors is None else trials.errors.sum(axis=(0, 2)),
+    }
+    name, point = np.argwhere(~np.isfinite(list(measured.values())))[0]
+    return (
+        f"a trial of chunk {chunk.number} gave {list(measured)[name]} that is not finite at "
+        f"{snr_db[point]:g} dB: a matrix was singular, or double precision ran out"
+    )

@@ -1,0 +1,122 @@
+"""Runs curves chunk by chunk.
+
+Chunks finish in any order but are added up in their own, and `precision` is judged after each.
+So the numbers depend neither on the workers nor on what was already stored.
+"""
+
+import sys
+from collections import deque
+from collections.abc import Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from linksim.config.curve import Curve
+from linksim.errors import InputError, RunError, SchemeError
+from linksim.runs.backends import Backend
+from linksim.runs.chunks import Job, chunks_of
+from linksim.runs.summary import summarise
+from linksim.store.result import Result, Stopped
+from linksim.store.samples import Samples
+from linksim.store.tally import Chunk, Tally
+
+_FEWEST_TRIALS = 32  # before `precision` may stop a curve: a few can agree by luck
+
+
+def run_curves(
+    curves: list[Curve],
+    backend: Backend,
+    folder: Path | None,
+    progress: bool,
+    results: list[Result],
+) -> None:
+    """Append each curve's result to `results`. On Ctrl-C, that includes the unfinished one."""
+    with tqdm(
+        total=sum(curve.trials * curve.effort for curve in curves),
+        bar_format="{percentage:3.0f}% |{bar:20}| {elapsed} elapsed, {remaining} remaining  {desc}",
+        mininterval=0.1 if sys.stderr and sys.stderr.isatty() else 2,
+        miniters=1,
+        smoothing=0,
+        disable=not progress,
+    ) as bar:
+        for curve in curves:
+            bar.set_description_str(curve.label)
+            try:
+                _run_curve(curve, backend, folder, bar, results)
+            except (InputError, SchemeError):
+                raise
+            except Exception as error:
+                kind = "" if isinstance(error, RunError) else f"{type(error).__name__}: "
+                raise RunError(f"{curve.label}: {kind}{error}") from error
+
+
+def _run_curve(
+    curve: Curve, backend: Backend, folder: Path | None, bar: Any, results: list[Result]
+) -> None:
+    job = Job(curve.schedule(), curve.setup, curve.seed)
+    samples = Samples(folder, job.key, {"scheme": job.schedule.name, **job.identity})
+    total: Tally | None = None
+    stopped: Stopped = "trials"
+    try:
+        with closing(_in_order(job, chunks_of(curve), backend, samples)) as tallies:
+            for tally in tallies:
+                total = tally if total is None else total + tally
+                bar.update(tally.moments.count * curve.effort)
+                if _precise_enough(curve, total):
+                    bar.update((curve.trials - total.moments.count) * curve.effort)
+                    stopped = "precision"
+                    break
+    except KeyboardInterrupt:
+        if total is not None:
+            results.append(summarise(curve, job.schedule, total, "interrupted"))
+        raise
+    assert total is not None
+    results.append(summarise(curve, job.schedule, total, stopped))
+
+
+def _precise_enough(curve: Curve, tally: Tally) -> bool:
+    if curve.precision is None or tally.moments.count < _FEWEST_TRIALS:
+        return False
+    return bool(tally.moments.ci95[: len(curve.setup.snr_db)].max() < curve.precision)
+
+
+def _in_order(
+    job: Job, chunks: Iterator[Chunk], backend: Backend, samples: Samples
+) -> Generator[Tally, None, None]:
+    """Each chunk's tally, read from the store or computed and stored as it arrives."""
+    waiting: deque[Chunk] = deque()
+    ready: dict[Chunk, Tally] = {}
+    running: dict[Future[Tally], Chunk] = {}
+    started, upcoming = False, next(chunks, None)
+    try:
+        while upcoming or waiting:
+            if waiting and waiting[0] in ready:
+                yield ready.pop(waiting.popleft())
+            elif upcoming and (not waiting or _has_room(backend, len(running), len(waiting))):
+                if stored := samples.get(upcoming):
+                    ready[upcoming] = stored
+                else:
+                    if not started:
+                        backend.start(job)
+                        started = True
+                    running[backend.submit(upcoming)] = upcoming
+                waiting.append(upcoming)
+                upcoming = next(chunks, None)
+            else:
+                # The timeout lets Ctrl-C through on Windows, and finds workers that join late.
+                for future in wait(running, 1, FIRST_COMPLETED).done:
+                    chunk = running.pop(future)
+                    ready[chunk] = future.result()
+                    samples.add(chunk, ready[chunk])
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _has_room(backend: Backend, running: int, waiting: int) -> bool:
+    """One slow chunk lets only a bounded number of later ones pile up behind it."""
+    room = backend.room()
+    return running < room and waiting < 8 * room

@@ -1,0 +1,1 @@
+"""Runs a compiled program: its random draws, and passes through the kernels."""

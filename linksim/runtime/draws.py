@@ -1,0 +1,128 @@
+"""Draws channels, symbols and noise. Applying them is the kernels' job."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from linksim.arrays import Ints, Reals
+from linksim.channel.fading import Fading
+from linksim.kernels.lanes import LANES, VALUE_BYTES, allocate
+from linksim.kernels.normals import correlate, draw_normals, new_state
+from linksim.runtime.program import Coefficients, Program
+
+# For the random numbers drawn at once. With fewer, threads wait for the GIL.
+_DRAW_BYTES = 20 * 2**20
+
+
+class Draw(NamedTuple):
+    """The random numbers of some batches of trials."""
+
+    channels: Reals  # (batches, channels) lanes
+    sources: Reals  # (batches, sources, draws) lanes
+    trials: int  # lanes beyond this many only fill up the last batch
+
+    @property
+    def live(self) -> Reals:
+        """(batches, LANES): 1 for the trials that count, else 0."""
+        lanes = np.arange(len(self.channels) * LANES).reshape(-1, LANES)
+        return (lanes < self.trials).astype(float)
+
+
+class Normals:
+    """A stream of circular Gaussians. Its values do not depend on how many are drawn at once."""
+
+    def __init__(self, seed: np.random.SeedSequence) -> None:
+        self._state, self._values = new_state(seed), allocate(0, 0, 0)
+
+    def draw(self, batches: int, scale: Reals, copies: int) -> Reals:
+        """(batches, len(scale), copies) lanes, with the root mean squares `scale`.
+
+        They overwrite the last draw if they fit, since fresh memory is slow to touch.
+        """
+        if self._values.shape[1:3] != (len(scale), copies) or len(self._values) < batches:
+            self._values = allocate(batches, len(scale), copies)
+        values = self._values[:batches]
+        draw_normals(self._state, scale, values)
+        return values
+
+
+class Fader:
+    """A stream of channel draws."""
+
+    def __init__(self, wanted: Coefficients, fading: Fading, seed: np.random.SeedSequence) -> None:
+        self._wanted, self._fading = wanted, fading
+        gaussian_seed, gamma_seed = seed.spawn(2)
+        self._normals, self._gamma = Normals(gaussian_seed), np.random.default_rng(gamma_seed)
+
+    def draw(self, batches: int) -> Reals:
+        """(batches, coefficients) lanes. A faulty copy holds its error at unit SNR."""
+        scale, fading = self._wanted.scale, self._fading
+        if fading.kind == "rayleigh" and not fading.correlation:
+            values = self._normals.draw(batches, scale, 1)[:, :, 0]
+        else:
+            values = self._normals.draw(batches, np.ones_like(scale), 1)[:, :, 0]
+            true = np.flatnonzero(self._wanted.truth < 0)[1:]
+            values[:, true] = self._shape(np.ascontiguousarray(values[:, true]), true)
+            values *= scale[:, None, None]
+        values[:, 0] = [[1.0], [0.0]]
+        return values
+
+    def _shape(self, values: Reals, entries: Ints) -> Reals:
+        fading = self._fading
+        if fading.correlation:
+            # Slots in which a link is not used are skipped: over n slots the memory is rho^n.
+            slot, link = self._wanted.slot[entries], self._wanted.link[entries]
+            order = np.lexsort((slot, link))
+            gap = np.diff(slot[order], prepend=0).clip(0)
+            same_link = np.diff(link[order], prepend=-1) == 0
+            correlate(values, order, same_link * fading.correlation**gap)
+        fading.reshape(values, self._gamma)
+        return values
+
+
+@cache
+def _let_malloc_keep_its_blocks() -> None:
+    """Free one block that is larger than a draw, before the first draw of this process.
+
+    glibc returns freed blocks to the system unless it has seen a larger one freed (mallopt(3)).
+    Each chunk would then get its arrays anew, and lose a third of its time to page faults. The
+    block is never written, so it takes no memory.
+    """
+    np.empty(_DRAW_BYTES * 3 // 2, np.uint8)
+
+
+def draw_trials(
+    program: Program,
+    fading: Fading,
+    seed: np.random.SeedSequence,
+    trials: int,
+    draws: int,
+    held: int = 0,
+) -> Iterator[Draw]:
+    """Draw trials a few batches at a time, each draw into the memory of the one before.
+
+    `held` counts the caller's own values per batch.
+    """
+    _let_malloc_keep_its_blocks()
+    channel_seed, source_seed = seed.spawn(2)
+    fader, normals = Fader(program.channels, fading, channel_seed), Normals(source_seed)
+    values = len(program.channels.scale) + len(program.sources) * draws + held
+    at_once = LANES * max(1, _DRAW_BYTES // (values * VALUE_BYTES))
+    for done in range(0, trials, at_once):
+        count = min(at_once, trials - done)
+        batches = -(-count // LANES)
+        yield Draw(fader.draw(batches), normals.draw(batches, program.source_scale, draws), count)
+
+
+def known_channels(program: Program, draw: Draw, error: float) -> Reals:
+    """The channels, with each faulty copy off by errors of root mean square `error`."""
+    channels, wanted = draw.channels, program.channels
+    copies = np.flatnonzero(wanted.truth >= 0)
+    if not len(copies):
+        return channels
+    seen = allocate(*channels.shape[:2])
+    seen[:] = channels
+    seen[:, copies] = channels[:, wanted.truth[copies]] + error * channels[:, copies]
+    return seen

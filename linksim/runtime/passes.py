@@ -1,0 +1,93 @@
+"""The Python side of the `execute` kernel: its arrays, and passes that fit in memory."""
+
+import threading
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from linksim.arrays import Reals
+from linksim.kernels.execute import execute
+from linksim.kernels.lanes import VALUE_BYTES, allocate
+from linksim.runtime.draws import Draw, known_channels
+from linksim.runtime.program import Program, Tuning
+
+PASS_BYTES = 768 * 2**20  # for the registers and results of one pass
+
+
+class _Registers(threading.local):
+    """Each thread keeps its registers: a long schedule spends half its time on fresh pages."""
+
+    def __init__(self) -> None:
+        self._values = allocate(0)
+
+    def take(self, count: int) -> Reals:
+        if len(self._values) < count:
+            self._values = allocate(count)
+        return self._values
+
+
+_REGISTERS = _Registers()
+
+
+class Pass(NamedTuple):
+    """What a program's taps read at some of the points."""
+
+    points: slice
+    rates: Reals  # (batches, users, points) lanes: bits per slot, in the real part
+    energy: Reals  # (meters, points)
+    kept: Reals  # (batches, places, points, draws) lanes
+
+
+def run_passes(program: Program, tuning: Tuning, draw: Draw) -> Iterator[Pass]:
+    """Run a program at every point."""
+    batches, draws = len(draw.channels), draw.sources.shape[2]
+    per_layer = (program.registers + batches * program.places) * draws * VALUE_BYTES
+    room = 1 if program.faulty_csit else max(1, PASS_BYTES // per_layer)
+    fixed = not (program.regularised or program.places)
+    if fixed and len(program.classes) < min(tuning.points, room + 1):
+        # Only noise levels depend on the SNR, and everything is linear: one layer per class of
+        # sources gives every point, as a weighted sum.
+        yield _run(program, tuning, draw, slice(0, tuning.points), blended=True)
+        return
+    passes = -(-tuning.points // room)
+    for k in range(passes):
+        points = slice(k * tuning.points // passes, (k + 1) * tuning.points // passes)
+        yield _run(program, tuning.at(points), draw, points, blended=False)
+
+
+def _run(program: Program, tuning: Tuning, draw: Draw, points: slice, blended: bool) -> Pass:
+    batches, draws = len(draw.channels), draw.sources.shape[2]
+    levels = tuning.levels[program.classes]
+    blend = np.empty((tuning.points, 0))
+    if blended:
+        a, b = np.tril_indices(len(levels))
+        blend = np.ascontiguousarray(levels[a].T * levels[b].T * np.where(a == b, 1, 2))
+        levels = np.eye(len(levels))
+    layers = levels.shape[1]
+    sums = blend.shape[1] or layers
+    products = allocate(batches, program.users, tuning.points)
+    meters = allocate(program.meters, sums)
+    meters[:] = 0
+    kept = allocate(batches, program.places, layers, draws)
+    execute(
+        program.code,
+        program.constants,
+        known_channels(program, draw, tuning.csit_error[0]),
+        draw.sources,
+        program.source_class,
+        np.ascontiguousarray(levels),
+        np.ascontiguousarray(tuning.ridges),
+        blend,
+        draw.live,
+        1 / (np.log(2) * program.slots),
+        _REGISTERS.take(program.registers * layers * draws),
+        allocate(2 * program.widest + layers * draws + sums),
+        products,
+        meters,
+        kept,
+    )
+    energy = meters[:, :, 0].sum(axis=-1)
+    if blended:
+        energy = np.einsum("mk,pk->mp", energy, blend)
+    return Pass(points, products, energy, kept)

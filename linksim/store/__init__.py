@@ -1,0 +1,1 @@
+"""What a run leaves behind: results, tables, sample logs and their folder."""

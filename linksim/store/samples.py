@@ -1,0 +1,64 @@
+"""Finished chunks on disk: an append-only file per job, with a checksum on each line."""
+
+import json
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from linksim.store.folder import FORMAT, writing
+from linksim.store.tally import Chunk, Moments, Tally
+
+
+def _line(record: dict[str, Any]) -> bytes:
+    text = json.dumps(record, separators=(",", ":")).encode()
+    return b"%08x %s\n" % (zlib.crc32(text), text)
+
+
+def _record(line: bytes) -> dict[str, Any]:
+    """A line's content, or nothing if the line is torn or damaged."""
+    checksum, _, text = line.rstrip().partition(b" ")
+    return dict(json.loads(text)) if text and checksum == b"%08x" % zlib.crc32(text) else {}
+
+
+class Samples:
+    """The stored chunks of the job `key`, which `header` describes. No `folder` stores none."""
+
+    def __init__(self, folder: Path | None, key: str, header: dict[str, Any]) -> None:
+        self._path = folder / "samples" / f"{key}.log" if folder else None
+        self._offsets: dict[Chunk, int] = {}
+        self._preamble = _line({"format": FORMAT, **header})
+        if self._path is None or not self._path.exists():
+            return
+        with writing(self._path), self._path.open("rb") as file:
+            offset = 0
+            for line in file:
+                if "chunk" in (record := _record(line)):
+                    self._offsets[Chunk(record["chunk"], record["trials"])] = offset
+                offset += len(line)
+                # A torn line is closed, not cut: nothing that was written is ever removed.
+                self._preamble = b"" if line.endswith(b"\n") else b"\n"
+
+    def get(self, chunk: Chunk) -> Tally | None:
+        if self._path is None or chunk not in self._offsets:
+            return None
+        with self._path.open("rb") as file:
+            file.seek(self._offsets[chunk])
+            record = _record(file.readline())
+        moments = Moments(chunk.trials, np.array(record["mean"]), np.array(record["squares"]))
+        return Tally(moments, np.array(record["power"]))
+
+    def add(self, chunk: Chunk, tally: Tally) -> None:
+        if self._path is None:
+            return
+        record = {
+            "chunk": chunk.number,
+            "trials": chunk.trials,
+            "mean": tally.moments.mean.tolist(),
+            "squares": tally.moments.squares.tolist(),
+            "power": tally.power.tolist(),
+        }
+        with writing(self._path), self._path.open("ab") as file:
+            file.write(self._preamble + _line(record))
+        self._preamble = b""
