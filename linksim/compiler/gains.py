@@ -78,14 +78,17 @@ class Calibration:
         is small, regularising by it would cost a bit or more, so take the typical power. Once it
         is not, only the mean keeps the power sent light-tailed enough for a pilot to find.
         """
-        equations, owner = self._network.ridge_equations
+        equations, owner, exposure = (column.data for column in self._network.probed)
         pools = [equations[owner == number] for number in classes]
         (size, mean), _ = self._pilot(pools, _ERROR_SAMPLES, _errors)
         typical = _typical(size)
         errors = typical + (mean - typical) * mean / (mean + _SMALL_ERROR)
-        # A transmitter knows its own antenna's channels exactly, but not H.
-        wrong_matrix = self._csit_variance * (not self._network.blocks.side.duplex)
-        self._ridges[classes] = errors + wrong_matrix
+        if self._network.blocks.side.feedback:
+            # Outputs fed back are solved with a faulty H. The pilot has seen its errors on the
+            # inputs that were subtracted, but those on the unknowns are in no signal.
+            exposed = np.array([exposure[owner == number].mean() for number in classes])
+            errors += np.outer(exposed, self._csit_variance)
+        self._ridges[classes] = errors
 
     def _powers(self, pools: list[Ints]) -> Reals:
         """The mean power of each pool of values, as (pools, points)."""

@@ -132,6 +132,13 @@ class Graph:
         )
         return outputs
 
+    def exposure(self, terms: Terms) -> Reals:
+        """The summed mean square of each row's errors, if CSIT errors have unit variance."""
+        faulty = self.truth.data[terms.channel] >= 0
+        return np.asarray(
+            (abs(terms.constant * self.scale.data[terms.channel]) ** 2 * faulty).sum(-1)
+        )
+
     def _new_values(self, signature: Hashes, level: Ints, each: int) -> Ints:
         instructions = self.start.size + np.arange(len(signature))
         self.signature.extend(signature.repeat(each))

@@ -32,6 +32,14 @@ class Sends(NamedTuple):
     step: Ints
 
 
+class Probed(NamedTuple):
+    """The equations that transmitters solve, once the known inputs are subtracted."""
+
+    equation: Column
+    ridge_class: Column
+    exposure: Column  # the error power that CSIT errors of unit variance put on its unknowns
+
+
 class Knobs:
     """Classes of alike blocks, each of which shares a calibrated setting: a gain, or a ridge."""
 
@@ -68,7 +76,7 @@ class Network:
         self._copy = np.zeros(plan.needs.shape, np.int32)
         self.heard = np.zeros(plan.needs.shape[1], np.int32)
         self._sends = [Column(np.int32) for _ in Sends._fields]
-        self._probed, self._probed_class = Column(np.int32), Column(np.int32)
+        self.probed = Probed(Column(np.int32), Column(np.int32), Column(np.float64))
         self._first_send = np.zeros(slots, np.int64)
         self._channel_numbers: dict[int, Ints] = {}
         airs = [family for family in self.blocks.families if family.on_air]
@@ -87,11 +95,6 @@ class Network:
         self.sends = Sends(*(column.data for column in self._sends))
         self.estimates = self._copy[self.nodes.receiver_node(self.blocks.sink), self.blocks.symbol]
         del self._copy, self._needs, self._channel_numbers
-
-    @property
-    def ridge_equations(self) -> tuple[Ints, Ints]:
-        """The equations that transmitters solve, and the ridge class of each."""
-        return self._probed.data, self._probed_class.data
 
     def heard_by(self, receiver: int) -> Ints:
         """The values of all of a receiver's outputs. They exist only with `everything`."""
@@ -240,8 +243,9 @@ class Network:
         if self.nodes.is_transmitter(step.node):
             # Inverting a fading channel would give what is sent next an infinite mean power.
             ridge = classes = self.ridges.classify(self.graph, equations, unknowns)
-            self._probed.extend(equations)
-            self._probed_class.extend(classes.repeat(height))
+            self.probed.equation.extend(equations)
+            self.probed.ridge_class.extend(classes.repeat(height))
+            self.probed.exposure.extend((self.graph.exposure(flat) / height).repeat(height))
         solved = self.graph.solve(equations, unknowns, flat, cells, ridge)
         copies[family.inputs[step.rows][:, rule.unknown][step.learns]] = solved[step.learns]
 

@@ -18,12 +18,18 @@ from linksim.measure.setup import Setup
 from linksim.measure.simulation import Simulation, Trials
 from linksim.runs.statistics import Averager
 from linksim.schedule.blocks import Schedule
-from linksim.schedule.facts import fingerprint
+from linksim.schedule.facts import fingerprint, side_of
 from linksim.store.tally import Chunk, Tally
 
-# Raise this with any change to what a chunk computes or stores. Stored chunks of other versions
-# are then left alone, and never mixed in.
-ENGINE_VERSION = 1
+# Raise this with any change to what a chunk computes or stores, and say in `engine_version` which
+# curves it reaches. Their stored chunks are then left alone, and never mixed in.
+ENGINE_VERSION = 2
+
+
+def engine_version(schedule: Schedule, setup: Setup) -> int:
+    """The last version that changed the numbers of this curve."""
+    regularised_for_csit = setup.links.csit is not None and side_of(schedule).feedback
+    return 2 if regularised_for_csit else 1
 
 
 def chunks_of(curve: Curve) -> Iterator[Chunk]:
@@ -71,7 +77,7 @@ class Job:
             "decoder": self.setup.decoder.name,
             "modulation": self.setup.modulation,
         }
-        return {"engine": self.engine, **self._draws, **measured}
+        return {"engine": engine_version(self.schedule, self.setup), **self._draws, **measured}
 
     @property
     def key(self) -> str:

@@ -1,0 +1,31 @@
+"""The offline constants: the transmitters' regularisers, and the gains."""
+
+import numpy as np
+import pytest
+from helpers import build, simulation
+
+import linksim
+
+
+def solver(senders):
+    """TX1 hears its receiver's output of one slot, subtracts its own part and solves for TX2's."""
+    net = linksim.Builder(2, 2, "shannon-feedback")
+    own = {0: net.symbol(0, to=0)} if senders == 2 else {}
+    other = net.symbol(1, to=1)
+    net.send(own | {1: other})
+    net.send({0: other})
+    return net.finish()
+
+
+@pytest.mark.parametrize("senders", [1, 2])
+def test_the_regulariser_is_the_power_of_what_the_equation_does_not_explain(senders):
+    """With G = H + E, y - G x = z - E x. Over the power of y, that is 1 / (n P) + var(E)."""
+    sim = simulation(solver(senders), [10, 20], csit={"gain_db": 7, "exponent": 0})
+    expected = 1 / (senders * np.array([10, 100])) + 10**-0.7
+    # The pilot has 16,384 samples, whose standard deviation is at most sqrt(3) times their mean.
+    np.testing.assert_allclose(sim.tuning.ridges[0], expected, rtol=4.5 * 3**0.5 / 128)
+
+
+def test_a_transmitter_is_not_regularised_for_the_channels_that_it_knows_exactly():
+    exact, faulty = (simulation(build("x-fd", 2), [20], csit=c) for c in (None, {"exponent": 0}))
+    np.testing.assert_array_equal(faulty.tuning.ridges, exact.tuning.ridges)
