@@ -87,7 +87,7 @@ def sweep(
     precision: Annotated[Text, _option("BITS", "Stop at this 95% half-width.")] = None,
     seed: Annotated[str, _option("N", "Default: 1.")] = "1",
     decoder: Annotated[Text, _option("NAME", "zf (default), ls, mmse or joint.")] = None,
-    modulation: Annotated[Text, _option("NAME", "qpsk, 16qam or 64qam.")] = None,
+    modulation: Annotated[Text, _option("NAME", "bpsk, qpsk, 16qam, 64qam or 256qam.")] = None,
     feedback: Annotated[Text, _option("YAML", "As in a config: '{exponent: 0.5}'.")] = None,
     duplex: Annotated[Text, _option("YAML", "As in a config: '{gain_db: 20}'.")] = None,
     csit: Annotated[Text, _option("YAML", "As in a config: '{exponent: 0.5}'.")] = None,

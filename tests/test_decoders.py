@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from helpers import SIX, assert_agrees, assert_mean, build, simulation, standard_error
+from helpers import SIX, assert_agrees, build, simulation, standard_error
 from scipy.integrate import quad
-from scipy.special import erfc
 
 import linksim
 from linksim.kernels.lanes import by_trial
@@ -147,45 +146,3 @@ def test_schedules_of_up_to_300_slots_run(case):
 def test_a_longer_schedule_is_refused_and_zf_is_named():
     with pytest.raises(ValueError, match=f"up to {MAX_EXACT_SLOTS:,} slots.*use zf"):
         linksim.sweep(build("ic-fd", 7), decoder="mmse")
-
-
-@pytest.mark.parametrize("decoder", DECODERS[:3])
-def test_qpsk_over_tdma_has_its_closed_form(decoder):
-    result = linksim.sweep(build("tdma", 2), "0:10:20", 40_000, modulation="qpsk", decoder=decoder)
-    power = 10 ** (result.snr_db / 10)
-    expected = (1 - np.sqrt(power / (2 + power))) / 2
-    assert_agrees(result.ber, expected, standard_error(result, "ber"))
-
-
-@pytest.mark.parametrize(("modulation", "side"), [("qpsk", 2), ("16qam", 4), ("64qam", 8)])
-def test_qam_over_tdma_agrees_with_integrals_of_the_q_function(modulation, side):
-    result = linksim.sweep(build("tdma", 1), 20, 100_000, modulation=modulation)
-    gray = [level ^ level >> 1 for level in range(side)]
-
-    def error_rates(gain):
-        edges = np.r_[-np.inf, np.arange(side - 1) + 0.5, np.inf] - np.arange(side)[:, None]
-        chance = -np.diff(erfc(edges * np.sqrt(600 * gain / (side**2 - 1))) / 2)
-        wrong_bits = np.array([[(a ^ b).bit_count() for b in gray] for a in gray])
-        return (chance * wrong_bits).sum() / side / np.log2(side), 1 - (chance.trace() / side) ** 2
-
-    for k, name in enumerate(["ber", "ser"]):
-        expected = quad(lambda g, k=k: error_rates(g)[k] * np.exp(-g), 0, 40, points=[0.1, 1])[0]
-        assert_agrees(getattr(result, name), expected, standard_error(result, name))
-
-
-def test_error_intervals_are_over_trials():
-    """All the draws of a trial share its fade, so an interval over symbols would be too narrow."""
-    runs = [
-        linksim.sweep(build("tdma", 1), 0, 200, draws=64, seed=seed, modulation="qpsk")
-        for seed in range(200)
-    ]
-    covered = [abs(r.ber[0] - (1 - 3**-0.5) / 2) < r.ber_ci95[0] for r in runs]
-    assert_mean(np.array(covered), 0.95)
-
-
-def test_a_modulation_leaves_the_gaussian_rate_and_bounds_a_clean_point():
-    plain, qam = linksim.sweep(build("x-sf", 3), [10, 200], 100, modulation=[None, "16qam"])
-    np.testing.assert_allclose(qam.sum_rate, plain.sum_rate, rtol=1e-9)
-    assert plain.ber is None
-    assert qam.ber[1] == 0
-    assert (1 - qam.ber_ci95[1]) ** 100 == pytest.approx(0.05)

@@ -1,33 +1,35 @@
-"""Gray-mapped square QAM of unit mean power, and its error counts."""
+"""Gray-mapped constellations of unit mean power: BPSK and square QAM."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from linksim.arrays import Complexes, Ints, Reals
+from linksim.arrays import Reals
 
 
+@dataclass(frozen=True)
 class Qam:
-    def __init__(self, bits: int) -> None:
-        self.bits, self._side = bits, 2 ** (bits // 2)
-        self._spacing = np.sqrt(6 / (self._side**2 - 1))
-        gray = np.arange(self._side) ^ (np.arange(self._side) >> 1)
-        self._distance = np.array([[int(a ^ b).bit_count() for b in gray] for a in gray])
+    """A grid of points, Gray-mapped along each axis. With one bit, it lies on the real axis."""
+
+    bits: int
+
+    @property
+    def sides(self) -> tuple[int, int]:
+        """The numbers of real and of imaginary levels."""
+        return 2 ** ((self.bits + 1) // 2), 2 ** (self.bits // 2)
+
+    @property
+    def spacing(self) -> float:
+        return float(np.sqrt(12 / sum(side**2 - 1 for side in self.sides)))
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Reals:
-        """Random real or imaginary parts of constellation points."""
-        levels = rng.integers(self._side, size=shape) - (self._side - 1) / 2
-        return np.asarray(levels * self._spacing)
-
-    def _decide(self, values: Complexes) -> Ints:
-        parts = np.stack([values.real, values.imag]) / self._spacing + (self._side - 1) / 2
-        return np.asarray(np.rint(parts).clip(0, self._side - 1).astype(np.intp))
-
-    def error_rates(self, symbols: Complexes, estimates: Complexes) -> Reals:
-        """Bit and symbol error rates as (2, trials), from two (trials, symbols, draws) arrays."""
-        if not np.isfinite(estimates).all():
-            return np.full((2, len(symbols)), np.nan)
-        wrong_bits = self._distance[self._decide(symbols), self._decide(estimates)].sum(axis=0)
-        per_symbol = np.stack([wrong_bits / self.bits, wrong_bits > 0])
-        return np.asarray(per_symbol.mean(axis=(2, 3)))
+        """Random points. The last axis but one of `shape` is the real and imaginary part."""
+        wide, high = self.sides
+        points = rng.integers(wide, size=shape) - (wide - 1) / 2
+        points *= self.spacing
+        if high == 1:
+            points[..., 1, :] = 0
+        return np.asarray(points)
 
 
-MODULATIONS = {"qpsk": Qam(2), "16qam": Qam(4), "64qam": Qam(6)}
+MODULATIONS = {"bpsk": Qam(1), "qpsk": Qam(2), "16qam": Qam(4), "64qam": Qam(6), "256qam": Qam(8)}

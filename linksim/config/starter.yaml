@@ -7,7 +7,7 @@ seed: 1
 decoder: zf         # zf, ls, mmse or joint
 
 # precision: 0.01     # stop once every 95% half-width is below this many bits; trials is the cap
-# modulation: qpsk    # also measure bit and symbol error rates: qpsk, 16qam or 64qam
+# modulation: qpsk    # also measure bit and symbol error rates: bpsk, qpsk, 16qam, 64qam or 256qam
 
 # The links are ideal unless you say otherwise. A side link has the SNR g * P^exponent.
 # feedback: {gain_db: 0, exponent: 0.5}

@@ -215,6 +215,8 @@ def execute(
     products      (batches, users, points), lanes: the real part receives a user's nats times `unit`
     meters        (meters, layers or their pairs), lanes: added to
     kept          (batches, places, layers, draws), lanes
+
+    The taps of a kind are skipped if there are no users, no meters or no places for them.
     """
     code, table, classes = address(program), address(constants), address(source_class)
     values, scratch, level = address(registers), address(workspace), address(levels)
@@ -258,17 +260,18 @@ def execute(
                         c + step,
                     )
             elif op == Op.RATE:
-                symbol = offset(random, operand * draws)
-                mine = offset(product, instruction.user * points)
-                _score(value, symbol, draws, address(blend), layers, points, mine, scratch, unbias)
+                if scores:
+                    symbol = offset(random, operand * draws)
+                    mine, mix = offset(product, instruction.user * points), address(blend)
+                    _score(value, symbol, draws, mix, layers, points, mine, scratch, unbias)
             elif op == Op.POWER:
-                sums = offset(address(meters), operand * meters.shape[1])
-                _meter(
-                    value, draws, layers, layers != points, load_real(address(live), batch), sums
-                )
+                if len(meters):
+                    sums = offset(address(meters), operand * meters.shape[1])
+                    alive = load_real(address(live), batch)
+                    _meter(value, draws, layers, layers != points, alive, sums)
             elif op == Op.KEEP:
                 place = offset(address(kept), (batch * kept.shape[1] + operand) * columns)
-                for c in range(columns):
+                for c in range(columns if kept.shape[1] else 0):
                     store(place, c, load(value, c))
             else:
                 raise ValueError("the code holds an unknown opcode")

@@ -41,6 +41,17 @@ def by_trial(lanes: Reals) -> Complexes:
     return values.reshape(len(lanes) * LANES, *values.shape[2:])
 
 
+def to_lanes(values: Complexes) -> Reals:
+    """From complex (trials, ...) to (batches, ..., 2, LANES). Spare lanes hold zeros."""
+    batches = -(-len(values) // LANES)
+    padded = np.zeros((batches * LANES, *values.shape[1:]), complex)
+    padded[: len(values)] = values
+    padded = np.moveaxis(padded.reshape(batches, LANES, *values.shape[1:]), 1, -1)
+    lanes = allocate(batches, *values.shape[1:])
+    lanes[..., 0, :], lanes[..., 1, :] = padded.real, padded.imag
+    return lanes
+
+
 class _Lanes(types.Type):  # type: ignore[misc]
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -127,6 +138,10 @@ def _sqrt(b: Any, x: Any) -> Any:
     return b.call(cgutils.get_or_insert_function(b.module, kind, f"llvm.sqrt.v{LANES}f64"), [x])
 
 
+def _extreme(comparison: str) -> Callable[..., Any]:
+    return lambda b, x, y: b.select(b.fcmp_ordered(comparison, x, y), x, y)
+
+
 def _define_arithmetic(operators: tuple[Any, ...], name: str) -> None:
     def real(b: Any, x: Any, y: Any) -> Any:
         x, y = (v if v.type == _DOUBLES else _splat(b, v) for v in (x, y))
@@ -190,6 +205,8 @@ pair = _primitive("pair", COMPLEX, (REAL, REAL), _pair)
 real = _primitive("real", REAL, (COMPLEX,), lambda b, z: b.extract_value(z, 0))
 imag = _primitive("imag", REAL, (COMPLEX,), lambda b, z: b.extract_value(z, 1))
 sqrt = _primitive("sqrt", REAL, (REAL,), _sqrt)
+minimum = _primitive("minimum", REAL, (REAL, REAL), _extreme("<"))
+maximum = _primitive("maximum", REAL, (REAL, REAL), _extreme(">"))
 bits_of = _primitive("bits_of", BITS, (REAL,), lambda b, x: b.bitcast(x, _WORDS))
 from_bits = _primitive("from_bits", REAL, (BITS,), lambda b, x: b.bitcast(x, _DOUBLES))
 conj_times = _primitive(

@@ -1,15 +1,16 @@
 """What to measure, and what a decoder must offer for it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Protocol
 
-from linksim.arrays import Complexes, Ints, Reals
+from linksim.arrays import Ints, Reals
 from linksim.channel.links import Links
 from linksim.compiler.network import Network
 from linksim.errors import Checkpoint
 from linksim.runtime.draws import Draw
+from linksim.runtime.passes import Layers
 from linksim.runtime.program import Program, Tuning
 from linksim.schedule.blocks import Schedule
 
@@ -45,10 +46,10 @@ class Compiled(NamedTuple):
 
 
 class Decoded(NamedTuple):
-    """What the receivers make of some trials at one SNR point."""
+    """What the receivers make of some trials at some SNR points."""
 
-    nats: Reals | None  # (users, trials); None leaves the rates that the signals gave
-    estimates: Complexes  # (trials, symbols, draws)
+    nats: Reals | None  # (users, trials), at one point; None leaves the rates that the signals gave
+    estimates: Layers  # with the symbols as the first places
 
 
 class Receivers(Protocol):
@@ -58,10 +59,8 @@ class Receivers(Protocol):
     def values(self) -> int:
         """About how many values per batch of trials it works on."""
 
-    def decode(
-        self, draw: Draw, signals: Iterable[Reals], checkpoint: Checkpoint
-    ) -> Iterator[Decoded]:
-        """Decode each point's `signals`: the kept values, as (batches, places, draws) lanes."""
+    def decode(self, draw: Draw, checkpoint: Checkpoint) -> Iterator[Decoded]:
+        """Decode at every point in turn."""
 
 
 @dataclass(frozen=True)

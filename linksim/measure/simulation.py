@@ -1,6 +1,7 @@
 """A schedule made ready to run, and the per-trial measurements that it gives."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,7 +15,8 @@ from linksim.compiler.meters import meter_power
 from linksim.compiler.network import Network
 from linksim.errors import Checkpoint, carry_on
 from linksim.kernels.instructions import Op
-from linksim.kernels.lanes import LANES, VALUE_BYTES, by_trial
+from linksim.kernels.lanes import LANES, VALUE_BYTES
+from linksim.measure.error_rates import ErrorRates
 from linksim.measure.setup import Compiled, Setup
 from linksim.runtime.draws import Draw, draw_trials
 from linksim.runtime.passes import PASS_BYTES, run_passes
@@ -28,7 +30,8 @@ class Trials(NamedTuple):
     rates: Reals  # (batches, users, points) lanes: bits per slot, in the real part
     live: Reals  # (batches, LANES): 1 for the trials that count, else 0
     power: Reals  # (phase and transmitter pairs, points): mean power over P, summed over trials
-    errors: Reals | None  # (2, points, trials): bit and symbol error rates
+    errors: Reals | None = None  # as `rates`: bit error rates, and symbol error rates as imaginary
+    shares: Reals | None = None  # with `errors`, each user's part of the symbols
 
 
 class Simulation:
@@ -37,6 +40,7 @@ class Simulation:
     def __init__(self, schedule: Schedule, setup: Setup, checkpoint: Checkpoint = carry_on) -> None:
         self._setup, self._users, self._slots = setup, schedule.users, schedule.slots
         self._fading, self._draws = setup.links.fading, setup.draws
+        self._sink = np.ascontiguousarray(schedule.sink, np.int64)
         self._qam = MODULATIONS[setup.modulation] if setup.modulation else None
         listening = setup.decoder.needs_outputs
         network = Network(plan(schedule), setup.links, everything=listening)
@@ -50,6 +54,7 @@ class Simulation:
         if self._decodes:
             taps.append(tap(Op.KEEP, np.concatenate([network.estimates, *heard])))
         self.program = network.graph.program(*taps)
+        self._scoring = replace(self.program, places=0)
         # Symbols are the graph's first sources.
         self._symbols = np.argsort(self.program.sources)[: schedule.symbols]
         ends = schedule.symbols + np.cumsum([0, *map(len, heard)])
@@ -84,39 +89,38 @@ class Simulation:
         rng = np.random.default_rng(symbol_seed)
         for draw in self.draw(trial_seed, trials):
             rates, power = self._measure_signals(draw, checkpoint)
-            errors = None
-            if self._qam:
-                symbols = self._qam.draw(rng, draw.sources[:, self._symbols].shape)
-                draw.sources[:, self._symbols] = symbols
+            errors = self._modulate(draw, rng)
             if self._decodes:
-                errors = self._decode(draw, rates, checkpoint)
-            yield Trials(rates, draw.live, power, errors)
+                self._decode(draw, rates, errors, checkpoint)
+            counted = (errors.rates(), errors.shares) if errors else ()
+            yield Trials(rates, draw.live, power, *counted)
+
+    def _modulate(self, draw: Draw, rng: np.random.Generator) -> ErrorRates | None:
+        """Put constellation points in place of the Gaussian symbols, if there is a modulation."""
+        if not self._qam:
+            return None
+        shape = len(draw.sources), len(self._symbols), *draw.sources.shape[2:]
+        draw.sources[:, self._symbols] = symbols = self._qam.draw(rng, shape)
+        return ErrorRates(self._qam, symbols, self._sink, self._users, self.tuning.points)
 
     def _measure_signals(self, draw: Draw, checkpoint: Checkpoint) -> tuple[Reals, Reals]:
         """Zero-forcing rates and transmit powers, from Gaussian symbols."""
         parts, energy = [], np.empty_like(self._meters.weights)
-        for result in run_passes(self.program, self.tuning, draw):
+        for result in run_passes(self._scoring, self.tuning, draw):
             parts.append(result.rates)
             energy[:, result.points] = result.energy
             checkpoint()
         power = self._meters.power(energy)
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2), power
 
-    def _decode(self, draw: Draw, rates: Reals, checkpoint: Checkpoint) -> Reals | None:
+    def _decode(
+        self, draw: Draw, rates: Reals, errors: ErrorRates | None, checkpoint: Checkpoint
+    ) -> None:
         """Count errors if there is a modulation, and overwrite `rates` if there is a decoder."""
-        errors = np.empty((2, self.tuning.points, len(rates) * LANES))
-        symbols = by_trial(draw.sources[:, self._symbols])
-        signals = (
-            result.kept[:, :, k]
-            for result in run_passes(self.program, self.tuning, draw)
-            for k in range(result.kept.shape[2])
-        )
-        decoded = self.receivers.decode(draw, signals, checkpoint)
-        for point, (nats, estimates) in enumerate(decoded):
+        for nats, estimates in self.receivers.decode(draw, checkpoint):
             if nats is not None:
                 bits = nats.reshape(self._users, -1, LANES) / np.log(2)
-                rates[:, :, point, 0] = bits.swapaxes(0, 1) / self._slots
-            if self._qam:
-                errors[:, point] = self._qam.error_rates(symbols, estimates)
+                rates[:, :, estimates.points.start, 0] = bits.swapaxes(0, 1) / self._slots
+            if errors:
+                errors.count(estimates)
             checkpoint()
-        return errors[..., : draw.trials] if self._qam else None

@@ -119,7 +119,9 @@ def _not_finite(trials: Trials, snr_db: Reals, chunk: Chunk) -> str:
     measured = {
         "a rate": trials.rates[:, :, :, 0].sum(axis=(0, 1, 3)),
         "a transmit power": trials.power.sum(axis=0),
-        "an estimate": 0 * snr_db if trials.errors is None else trials.errors.sum(axis=(0, 2)),
+        "an estimate": 0 * snr_db
+        if trials.errors is None
+        else trials.errors.sum(axis=(0, 1, 3, 4)),
     }
     name, point = np.argwhere(~np.isfinite(list(measured.values())))[0]
     return (

@@ -28,6 +28,8 @@ class Quantities(NamedTuple):
     user_rates: Reals  # (points, users)
     ber: Reals | None  # (points,)
     ser: Reals | None
+    user_ber: Reals | None  # (points, users); None too if some chunk was stored without them
+    user_ser: Reals | None
 
 
 def windows(snr_db: Reals) -> list[int]:
@@ -57,20 +59,27 @@ class Averager:
         self._points, self._weights = table[..., 0].astype(np.int64), table[..., 1].copy()
 
     def moments(self, trials: Trials) -> Moments:
+        users, points = trials.rates.shape[1:3]
+        parts = [self._moments(trials.rates, 0, np.ones(users), trials.live, len(self._points))]
+        if trials.errors is not None and trials.shares is not None:
+            both = [
+                self._moments(trials.errors, k, trials.shares, trials.live, points) for k in (0, 1)
+            ]
+            parts += [each[:, :points] for each in both] + [each[:, points:] for each in both]
+        return Moments(int(trials.live.sum()), *np.hstack(parts))
+
+    def _moments(self, rates: Reals, part: int, shares: Reals, live: Reals, rows: int) -> Reals:
+        """Means and squares of the first `rows` overall quantities, then of the users' rates."""
         # Deviations from the first trial lose no digits, as those from zero would.
-        first, count = trials.rates[0, :, :, 0, 0], int(trials.live.sum())
-        combined = (first.sum(axis=0)[self._points] * self._weights).sum(axis=1)
+        first, count = rates[0, :, :, part, 0], live.sum()
+        points, weights = self._points[:rows], self._weights[:rows]
+        combined = ((first * shares[:, None]).sum(axis=0)[points] * weights).sum(axis=1)
         origin = np.concatenate([combined, first.ravel()])
         sums = allocate(len(origin) + first.shape[1])
         sums[:] = 0
-        add_deviations(trials.rates, trials.live, self._points, self._weights, origin, sums)
+        add_deviations(rates, part, shares, live, points, weights, origin, sums)
         total, squares = sums[: len(origin)].sum(axis=-1).T
-        mean, squares = origin + total / count, (squares - total**2 / count).clip(0)
-        if trials.errors is not None:
-            errors = trials.errors.reshape(-1, count)
-            mean = np.concatenate([mean, errors.mean(axis=1)])
-            squares = np.concatenate([squares, errors.var(axis=1) * count])
-        return Moments(count, mean, squares)
+        return np.array([origin + total / count, (squares - total**2 / count).clip(0)])
 
 
 def split(vector: Reals, snr_db: Reals, users: int) -> Quantities:
@@ -81,11 +90,15 @@ def split(vector: Reals, snr_db: Reals, users: int) -> Quantities:
         nonlocal taken
         return vector[taken : (taken := taken + count)]
 
+    def by_user() -> Reals:
+        return take(users * points).reshape(users, points).T
+
     sum_rate, slopes = take(points), take(points - 1)
     top_slope, top_change = [*take(len(windows(snr_db)) - 1).tolist(), None, None][:2]
-    user_rates = take(users * points).reshape(users, points).T
-    ber, ser = (take(points), take(points)) if taken < len(vector) else (None, None)
-    return Quantities(sum_rate, slopes, top_slope, top_change, user_rates, ber, ser)
+    user_rates = by_user()
+    errors = (take(points), take(points)) if taken < len(vector) else (None, None)
+    user_errors = (by_user(), by_user()) if taken < len(vector) else (None, None)
+    return Quantities(sum_rate, slopes, top_slope, top_change, user_rates, *errors, *user_errors)
 
 
 def has_converged(snr_db: Reals, mean: Quantities, ci95: Quantities) -> bool:

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -39,21 +40,54 @@ class Pass(NamedTuple):
     kept: Reals  # (batches, places, points, draws) lanes
 
 
+class Layers(NamedTuple):
+    """Signals at some of the points."""
+
+    points: slice
+    values: Reals  # (batches, places, layers, draws) lanes
+    weights: Reals  # (points, layers): a point's signals are this sum of the layers
+
+    @classmethod
+    def plain(cls, points: slice, values: Reals) -> "Layers":
+        """Signals with a layer per point."""
+        return cls(points, values, np.eye(values.shape[2]))
+
+
 def run_passes(program: Program, tuning: Tuning, draw: Draw) -> Iterator[Pass]:
     """Run a program at every point."""
-    batches, draws = len(draw.channels), draw.sources.shape[2]
-    per_layer = (program.registers + batches * program.places) * draws * VALUE_BYTES
-    room = 1 if program.faulty_csit else max(1, PASS_BYTES // per_layer)
-    fixed = not (program.regularised or program.places)
-    if fixed and len(program.classes) < min(tuning.points, room + 1):
-        # Only noise levels depend on the SNR, and everything is linear: one layer per class of
-        # sources gives every point, as a weighted sum.
+    room = _room(program, draw)
+    if not program.places and _blends(program, tuning, room):
         yield _run(program, tuning, draw, slice(0, tuning.points), blended=True)
         return
     passes = -(-tuning.points // room)
     for k in range(passes):
         points = slice(k * tuning.points // passes, (k + 1) * tuning.points // passes)
         yield _run(program, tuning.at(points), draw, points, blended=False)
+
+
+def kept_layers(program: Program, tuning: Tuning, draw: Draw) -> Iterator[Layers]:
+    """Only the kept values at every point, in as few layers as will do."""
+    program = replace(program, users=0, meters=0)
+    if _blends(program, tuning, _room(program, draw)):
+        run = _run(program, tuning, draw, slice(0, tuning.points), blended=True)
+        yield Layers(run.points, run.kept, tuning.levels[program.classes].T.copy())
+    else:
+        yield from (Layers.plain(run.points, run.kept) for run in run_passes(program, tuning, draw))
+
+
+def _room(program: Program, draw: Draw) -> int:
+    """How many layers one pass can take."""
+    batches, draws = len(draw.channels), draw.sources.shape[2]
+    per_layer = (program.registers + batches * program.places) * draws * VALUE_BYTES
+    return 1 if program.faulty_csit else max(1, PASS_BYTES // per_layer)
+
+
+def _blends(program: Program, tuning: Tuning, room: int) -> bool:
+    """Whether one layer per class of sources gives every point, as a weighted sum, and is cheaper.
+
+    It does where only noise levels depend on the SNR, since everything is linear.
+    """
+    return not program.regularised and len(program.classes) < min(tuning.points, room + 1)
 
 
 def _run(program: Program, tuning: Tuning, draw: Draw, points: slice, blended: bool) -> Pass:

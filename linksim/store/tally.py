@@ -18,9 +18,12 @@ class Moments:
     squares: Reals
 
     def __add__(self, other: "Moments") -> "Moments":
-        count, shift = self.count + other.count, other.mean - self.mean
-        squares = self.squares + other.squares + shift**2 * (self.count * other.count / count)
-        return Moments(count, self.mean + shift * (other.count / count), squares)
+        """Later formats append quantities, so only those that both have are kept."""
+        both = slice(min(len(self.mean), len(other.mean)))
+        count, shift = self.count + other.count, other.mean[both] - self.mean[both]
+        squares = self.squares[both] + other.squares[both]
+        squares += shift**2 * (self.count * other.count / count)
+        return Moments(count, self.mean[both] + shift * (other.count / count), squares)
 
     @property
     def ci95(self) -> Reals:

@@ -1,12 +1,11 @@
 """`zf`: the plan's own solves. The program makes the estimates, and scores them as it runs."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
-from linksim.arrays import Reals
 from linksim.errors import Checkpoint
-from linksim.kernels.lanes import by_trial
 from linksim.measure.setup import Candidate, Compiled, Decoded, Decoder, Receivers, Setup
 from linksim.runtime.draws import Draw
+from linksim.runtime.passes import kept_layers
 
 
 class ZeroForcing(Decoder):
@@ -19,13 +18,14 @@ class ZeroForcing(Decoder):
         """Whatever can be built can be decoded."""
 
     def prepare(self, compiled: Compiled, checkpoint: Checkpoint) -> Receivers:
-        return _AsPlanned()
+        return _AsPlanned(compiled)
 
 
 class _AsPlanned:
     values = 0
 
-    def decode(
-        self, draw: Draw, signals: Iterable[Reals], checkpoint: Checkpoint
-    ) -> Iterator[Decoded]:
-        return (Decoded(None, by_trial(kept)) for kept in signals)
+    def __init__(self, compiled: Compiled) -> None:
+        self._program, self._tuning = compiled.program, compiled.tuning
+
+    def decode(self, draw: Draw, checkpoint: Checkpoint) -> Iterator[Decoded]:
+        return (Decoded(None, kept) for kept in kept_layers(self._program, self._tuning, draw))
