@@ -2,7 +2,9 @@
 
 import json
 import os
+import re
 import sys
+import warnings
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,7 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
-from linksim.errors import InputError, RunError, SchemeError, keyed, under
+from linksim.errors import InputError, InputWarning, RunError, SchemeError, keyed, under
+from linksim.spelling import find_name
 from linksim.theory.cases import MAX_NODES, CaseError, resolve
 
 if TYPE_CHECKING:
@@ -18,6 +21,7 @@ if TYPE_CHECKING:
     from linksim.schedule.blocks import Schedule
 
 _SHOWN_WHOLE = 100  # slots
+_NUMERALS = re.compile(r"[][\d\s.,:;+\u2212-]+")
 
 app = typer.Typer(
     help="What a feedback or cooperation scheme for a wireless network really delivers.",
@@ -33,12 +37,21 @@ def _option(metavar: str, text: str, *names: str) -> Any:
     return Option(*names, metavar=metavar, help=text, show_default=False)
 
 
+def _home(path: Path | None) -> Path | None:
+    """A shell leaves the ~ of `--out=~/results`, and Windows' leaves them all."""
+    return path and Path(os.path.expanduser(path))  # noqa: PTH111 - Path's raises on ~old
+
+
+def _path_option(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=text, show_default=False, callback=_home)
+
+
 Text = str | None
 Scheme = Annotated[str, Argument(help="A name such as ic-of, or file.py:function.")]
 Users = Annotated[Text, _option("K", "Number of receivers.")]
 Transmitters = Annotated[Text, _option("M", "For x-fd and mat. Default: users.")]
 Width = Annotated[Text, _option("W", "The paper's mu or nu. Default: the best.")]
-Out = Annotated[Path | None, _option("DIR", "Output folder. Default: results/<name>.")]
+Out = Annotated[Path | None, _path_option("DIR", "Output folder. Default: results/<name>.")]
 Workers = Annotated[int | None, _option("N", "Threads to use. Default: all cores.")]
 Scheduler = Annotated[Text, _option("ADDRESS", "Run on this Dask scheduler.")]
 
@@ -102,20 +115,22 @@ def sweep(
     from linksim.config.document import read_flag
     from linksim.config.expand import expand_call
 
-    lists = {"users": users, "transmitters": transmitters, "width": width, "snr_db": snr}
-    lists |= {"decoder": decoder, "modulation": modulation, "power": power}
-    links = {"feedback": feedback, "duplex": duplex, "csit": csit, "fading": fading}
     settings: dict[str, Any] = {
-        "trials": trials,
-        "draws": draws,
-        "precision": precision,
-        "label": label,
+        "users": users,
+        "transmitters": transmitters,
+        "width": width,
+        "snr_db": snr,
     }
-    settings |= {k: v.strip("[]").split(",") if v and "," in v else v for k, v in lists.items()}
+    # In these flags a comma always parts a list.
+    settings = {k: v and re.sub(r"^[^][(]*,[^][(]*$", r"[\g<0>]", v) for k, v in settings.items()}
+    settings |= {"trials": trials, "draws": draws, "precision": precision, "label": label}
+    settings |= {"decoder": decoder, "modulation": modulation, "power": power}
+    links = {"feedback": feedback, "duplex": duplex, "csit": csit, "fading": fading}
     settings |= {k: read_flag(f"--{k}", v) for k, v in links.items() if v is not None}
     given = {key: value for key, value in settings.items() if value is not None}
     curves = expand_call({"scheme": scheme, **given}, seed)
-    _measure(curves, curves[0].source_name, out, workers, scheduler)
+    name = "+".join(dict.fromkeys(curve.source_name for curve in curves))
+    _measure(curves, name, out, workers, scheduler)
 
 
 def _measure(
@@ -140,7 +155,9 @@ def _measure(
 
 
 @app.command()
-def plot(folder: Annotated[Path, Argument(metavar="DIR", help="A run's output folder.")]) -> None:
+def plot(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A run's output folder.", callback=_home)],
+) -> None:
     """Redraw the plots of a stored run, and print its summary."""
     from linksim.report.curves import save_plots
     from linksim.report.summary import summary_table
@@ -161,7 +178,8 @@ def dof(
     csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False,
 ) -> None:
     """Print exact DoF as fractions."""
-    from linksim.config.values import read_counts, read_whole
+    from linksim.config.ranges import read_counts
+    from linksim.config.values import read_whole
     from linksim.report.theory import dof_csv, dof_notes, dof_table
 
     sys.set_int_max_str_digits(0)  # the fractions of large networks have thousands of digits
@@ -194,7 +212,7 @@ def show(
     width: Width = None,
     slots: Annotated[Text, _option("FIRST:LAST", "The slots to describe, from 1.")] = None,
     plot: Annotated[
-        Path | None, _option("FILE", "Draw the schedule into a PNG, PDF or SVG.")
+        Path | None, _path_option("FILE", "Draw the schedule into a PNG, PDF or SVG.")
     ] = None,
 ) -> None:
     """Describe a schedule: its phases, then who sends and who needs what."""
@@ -239,7 +257,11 @@ def verify(
 
 
 @app.command()
-def init(file: Annotated[Path, Argument(help="Where to write it.")] = Path("linksim.yaml")) -> None:
+def init(
+    file: Annotated[Path, Argument(help="Where to write it.", callback=_home)] = Path(
+        "linksim.yaml"
+    ),
+) -> None:
     """Write a commented starter config."""
     try:
         with file.open("xb") as config:
@@ -257,11 +279,43 @@ def schema() -> None:
     print(json.dumps(config_schema(), indent=2))
 
 
+def _respelled(words: list[str]) -> list[str]:
+    """The words of a command with its flags under their own names.
+
+    Numbers that the shell has parted, as in `--snr 0 20 40`, are joined again.
+    """
+    commands: Any = typer.main.get_command(app)
+    if not words or words[0] not in commands.commands:
+        return words
+    options = [each for each in commands.commands[words[0]].params if each.opts[0][0] == "-"]
+    takes_value = {flag: not each.is_flag for each in options for flag in each.opts}
+    spelled, rest = words[:1], words[1:]
+    while rest and rest[0] != "--":
+        word = rest.pop(0)
+        typed, equals, value = word.partition("=")
+        flag = find_name(typed, takes_value) if word.startswith("-") else None
+        if flag is None or not takes_value[flag] or not (equals or rest):
+            spelled.append(flag + equals + value if flag else word)
+            continue
+        value = value if equals else rest.pop(0)
+        while rest and _NUMERALS.fullmatch(value) and _NUMERALS.fullmatch(rest[0]):
+            value += " " + rest.pop(0)
+        spelled += [flag, value]
+    return spelled + rest
+
+
+def _note(message: Warning | str, *_where: Any, **_more: Any) -> None:
+    print(f"note: {message}", file=sys.stderr)
+
+
 def main() -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a label may not fit the terminal
     try:
-        app(prog_name="linksim")
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", InputWarning)
+            warnings.showwarning = _note
+            app(_respelled(sys.argv[1:]), prog_name="linksim")
     except (InputError, CaseError, SchemeError, RunError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(1 if isinstance(error, SchemeError | RunError) else 2)

@@ -24,6 +24,10 @@ class InputError(ValueError):
         return f"{path[1:]}: {self}" if path else str(self)
 
 
+class InputWarning(UserWarning):
+    """A setting that is used, though perhaps not as it was meant."""
+
+
 class SchemeError(ValueError):
     """A schedule in which a node must send or decode something that it cannot know."""
 

@@ -72,6 +72,7 @@ def labels(text):
     ],
     ids=lambda content: "",
 )
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 def test_spellings_of_one_config(content):
     assert curves(content, "other.yml") == curves(CLEAN)
 
@@ -128,7 +129,7 @@ BOMB = "".join(f"k{n + 1}: &k{n + 1} [{f'*k{n}, ' * 9}]\n" for n in range(9))
         ("seed: 10", "fading: {kind: nakagami, m: 0.1}", r":4: fading.m: 0.1 is out of range"),
         ("seed: 10", "fading: rician", r":4: fading: rician fading needs k_db"),
         ("seed: 10", "feedback: 20", r":4: feedback: expected settings such as \{gain_db"),
-        ("scheme: ic-of", "scheme: ic-delayed", r":7: .*scheme: ic-delayed is a formula"),
+        ("scheme: ic-of", "scheme: ic-full-csit", r":7: .*scheme: ic-full-csit is a formula"),
         ("scheme: ic-of", "scheme: mine.py:f", r":7: .*scheme: there is no file mine.py"),
     ],
     ids=lambda value: value[:20],

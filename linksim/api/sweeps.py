@@ -6,16 +6,18 @@ from pathlib import Path
 from typing import Any, Unpack, overload
 
 from linksim.api.arguments import LinkArguments, check_schedule
+from linksim.config.choices import is_listed
 from linksim.config.expand import (
     expand_call,
     expand_config,
-    is_listed,
     read_config,
 )
 from linksim.config.settings import DEFAULT_SEED
+from linksim.config.values import read_path
 from linksim.errors import InputError, keyed
 from linksim.pipeline import execute
 from linksim.schedule.blocks import Schedule
+from linksim.spelling import any_spelling, find_name
 from linksim.store.files import load_results
 from linksim.store.folder import default_folder
 from linksim.store.result import Result
@@ -47,6 +49,7 @@ def sweep(
 ) -> Result: ...
 @overload
 def sweep(schedule: Schedule, *arguments: Any, **listed: Any) -> Any: ...
+@any_spelling
 def sweep(
     schedule: Schedule,
     snr_db: Snr = "0:10:120",
@@ -72,14 +75,16 @@ def sweep(
     (1.5, True)
     """
     check_schedule(schedule)
-    for key in settings.keys() & {"scheme", "users", "transmitters", "width"}:
-        raise InputError(f"{key} belongs to the schedule; give it to `build`")
+    for key in settings:
+        if find_name(key, ("scheme", "users", "transmitters", "width")):
+            raise InputError(f"{key} belongs to the schedule; give it to `build`")
     settings |= {"trials": trials, "draws": draws, "decoder": decoder}
     curves = expand_call({"scheme": schedule.name, "snr_db": snr_db, **settings}, seed, schedule)
-    results = execute(curves, None if out is None else Path(out), workers, client, progress)
+    results = execute(curves, None if out is None else read_path(out), workers, client, progress)
     return results if is_listed(settings) else results[0]
 
 
+@any_spelling
 def run(
     config: Folder | Mapping[str, Any],
     out: Folder | None = None,
@@ -97,9 +102,9 @@ def run(
             curves = expand_config(config, Path())
     else:
         curves, out = read_config(Path(config)), out or default_folder(Path(config).stem)
-    return execute(curves, None if out is None else Path(out), workers, client, progress)
+    return execute(curves, None if out is None else read_path(out), workers, client, progress)
 
 
 def load(folder: Folder) -> list[Result]:
     """The results stored in a run's output folder."""
-    return load_results(Path(folder))
+    return load_results(read_path(folder))

@@ -4,8 +4,8 @@ Scalars stay text, for the setting that they belong to to interpret: YAML's own 
 make a number of the label 010, and accept .nan as one.
 """
 
-import codecs
 import re
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,19 +14,15 @@ from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError
 from ruamel.yaml.reader import ReaderError
 
-from linksim.config.values import find_name
-from linksim.errors import InputError
+from linksim.config.encoding import as_western, decode, looks_western
+from linksim.config.scanner import LenientScanner
+from linksim.errors import InputError, InputWarning
+from linksim.spelling import meaning
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 16
 MAX_VALUES = 100_000
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 _PLAIN_TAGS = {
     f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "seq", "map", "null")
 }
@@ -70,7 +66,8 @@ class Document:
         for part in error.key:
             content = node.content
             if isinstance(content, dict):
-                node = content.get(str(part)) or content.get(find_name(part, content) or "") or node
+                alike = (content[key] for key in content if meaning(key) == meaning(part))
+                node = content.get(str(part)) or next(alike, node)
             elif isinstance(content, list) and isinstance(part, int):
                 node = content[part]
         return self._error(node.line, str(error), error.key)
@@ -90,18 +87,20 @@ class Document:
         if len(raw) > MAX_BYTES:
             raise self._error(1, "the file is over the limit of 1 MB; split it into several")
         try:
-            text = _decode(raw)
+            text = decode(raw)
         except UnicodeError:
             raise self._error(1, "this is not text in a known encoding; save it as UTF-8") from None
         # Text pasted from a web page or a PDF has no-break spaces where YAML needs spaces.
         return re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a")
 
     def _parse(self) -> _Node:
-        lines = self._text.split("\n")
+        lines = as_western(self._text).split("\n")
         for number, line in enumerate(lines, 1):
             if re.match(r" *\t\s*[^\s#]", line):
                 raise self._error(number, f"a tab indents {line.strip()!r}; indent with spaces")
-        stream = YAML(typ="safe", pure=True).parse(self._text.replace("\t", " "))
+        yaml = YAML(typ="safe", pure=True)
+        yaml.Scanner = LenientScanner
+        stream = yaml.parse(self._text.replace("\t", " "))
         try:
             roots = [
                 self._node(next(stream), stream, ())
@@ -147,7 +146,7 @@ class Document:
         children: list[_Node]
         if isinstance(event, events.ScalarEvent):
             null = not event.style and event.value.lower() in ("", "~", "null")
-            content, children = None if null else event.value, []
+            content, children = None if null else self._scalar(event.value, line, key), []
         elif isinstance(event, events.SequenceStartEvent):
             content = children = []
             while not isinstance(item := next(stream), events.SequenceEndEvent):
@@ -160,6 +159,17 @@ class Document:
         if event.anchor:
             self._anchors[event.anchor] = node
         return node
+
+    def _scalar(self, value: str, line: int, key: tuple[str | int, ...]) -> str:
+        text = as_western(value)
+        if text != value:
+            remedy = "save the file as UTF-8"
+            if not looks_western(text):
+                cause = "this text is in a code page that the file does not name (cp1251, GBK, ...)"
+                raise self._error(line, f"{cause}; {remedy}", key)
+            guess = f"not UTF-8, so read as Windows-1252: {text!r}; if that is wrong, {remedy}"
+            warnings.warn(str(self._error(line, guess, key)), InputWarning, stacklevel=1)
+        return text
 
     def _mapping(self, stream: Iterator[Any], key: tuple[str | int, ...]) -> dict[str, _Node]:
         own: dict[str, _Node] = {}
@@ -178,7 +188,8 @@ class Document:
                 raise self._error(
                     merged.line, "only settings can be merged; write `<<: *name`", key
                 )
-            own |= {k: v for k, v in source.content.items() if not find_name(k, own)}
+            taken = set(map(meaning, own))
+            own |= {k: v for k, v in source.content.items() if meaning(k) not in taken}
         return own
 
     def _spend(self, values: int, depth: int, line: int, key: tuple[str | int, ...]) -> None:
@@ -189,20 +200,6 @@ class Document:
         if self._values > MAX_VALUES:
             message = f"over the limit of {MAX_VALUES:,} values, aliases written out; shorten it"
             raise self._error(line, message, key[:1])
-
-
-def _decode(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return raw.decode(encoding)
-    if b"\0" in raw[:2]:
-        return raw.decode("utf-16-le" if raw[0] else "utf-16-be")
-    # Only the bytes that are not UTF-8 are taken as Windows-1252, since edited files mix the two.
-    return re.sub(
-        "[\udc80-\udcff]",
-        lambda stray: stray[0].encode("ascii", "surrogateescape").decode("cp1252"),
-        raw.decode("utf-8-sig", "surrogateescape"),
-    )
 
 
 def read_flag(flag: str, text: str) -> Any:

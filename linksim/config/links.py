@@ -1,5 +1,6 @@
 """The link settings as people write them. `plain_links` gives the ones that travel on."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
@@ -7,8 +8,9 @@ from pydantic import Field, field_validator, model_validator
 from linksim.channel import fading, links
 from linksim.channel.fading import FadingKind
 from linksim.channel.links import Power
-from linksim.config.values import Settings, number, one_of
+from linksim.config.values import Settings, number, one_of, read_decimal
 from linksim.errors import InputError
+from linksim.spelling import find_name
 
 
 class SideLink(Settings):
@@ -16,6 +18,22 @@ class SideLink(Settings):
 
     gain_db: Annotated[float, Field(description="g, in dB."), number(-100, 300, "dB")] = 0.0
     exponent: Annotated[float, Field(description="0 is a fixed quality."), number(0, 4)] = 1.0
+
+    @classmethod
+    def _expand(cls, data: object) -> object:
+        if isinstance(data, Mapping):
+            return data
+        try:
+            level = read_decimal(data, "db")
+        except ValueError:
+            raise InputError(
+                f"expected settings such as {{gain_db: 20, exponent: 0.5}}, or ideal, got {data!r}"
+            ) from None
+        scaling = f", or {{exponent: {level}}}" if 0 <= level <= 4 else ""
+        raise InputError(
+            f"expected settings such as {{gain_db: {level}}} for a link {level} dB above P, "
+            f"{{gain_db: {level}, exponent: 0}} for a fixed SNR of {level} dB{scaling}"
+        )
 
 
 class DuplexLink(SideLink):
@@ -43,6 +61,11 @@ class Fading(Settings):
 
     @classmethod
     def _expand(cls, data: object) -> object:
+        for key in data if isinstance(data, Mapping) else ():
+            if find_name(key, ["k", "k_factor"]):
+                k = read_decimal(data[key], "db")  # type: ignore[index]
+                ratio = f", or k_db: {10 * k.log10():.4g} if it is a ratio" if k > 0 else ""
+                raise InputError(f"write k_db: {k} if this is in dB{ratio}", key)
         return {"kind": data} if isinstance(data, str) else data
 
     @model_validator(mode="after")

@@ -3,7 +3,7 @@
 from typing import Any
 
 from linksim.channel.modulation import MODULATIONS
-from linksim.config.settings import CurveSettings, Options
+from linksim.config.settings import CurveSettings
 from linksim.measure.decoders import DECODERS
 from linksim.schemes import SIMULATED
 
@@ -19,6 +19,8 @@ def _as_typed(schema: dict[str, Any]) -> dict[str, Any]:
         forms.append(_NUMERALS)
     if any("$ref" in form for form in forms):
         forms.append({"type": "null"})
+    if any(form.get("$ref", "").endswith("Link") for form in forms):
+        forms.append({"enum": ["ideal"]})
     if {"$ref": "#/$defs/Fading"} in forms:
         forms.append({"enum": ["rayleigh"]})
     notes = {key: schema[key] for key in ("description", "default") if key in schema}
@@ -45,16 +47,17 @@ def config_schema() -> dict[str, Any]:
             name: _as_typed(value) for name, value in model["properties"].items()
         }
     curve["properties"]["label"] = label
+    del curve["required"]  # the scheme may stand at the top
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "linksim config",
         "type": "object",
         "properties": {
-            **{name: curve["properties"][name] for name in Options.model_fields},
+            **curve["properties"],
             "seed": {"anyOf": [{"type": "integer", "minimum": 0}, _NUMERALS], "default": 1},
             "curves": {"type": "array", "items": {"$ref": "#/$defs/Curve"}, "minItems": 1},
         },
-        "required": ["curves"],
+        "anyOf": [{"required": ["curves"]}, {"required": ["scheme"]}],
         "additionalProperties": False,
         "$defs": definitions | {"Curve": curve},
     }

@@ -1,17 +1,21 @@
 """The settings of one curve, checked."""
 
+import re
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
 from linksim.channel.modulation import MODULATIONS
 from linksim.config.links import Links
-from linksim.config.values import number, one_of, read_snr, whole
+from linksim.config.ranges import read_snr
+from linksim.config.values import number, one_of, whole
 from linksim.measure.decoders import DECODERS
 
 DEFAULT_SEED = 1
 MAX_SEED = 2**128
 MAX_LABEL = 200
+
+_ESCAPED = re.compile("[\a-\r](?=[a-z])")
 
 
 def _text(value: Any) -> str:
@@ -20,10 +24,23 @@ def _text(value: Any) -> str:
     return " ".join(str(value).split())
 
 
+def _backslashed(control: re.Match[str]) -> str:
+    return "\\" + "abtnvfr"[ord(control[0]) - ord("\a")]
+
+
 def _label(value: Any) -> str:
+    if isinstance(value, str):  # Python has made a line break of the \n in "$\nu$"
+        value = re.sub(r"\$[^$]*\$", lambda math: _ESCAPED.sub(_backslashed, math[0]), value)
     text = _text(value)
-    if len(text) > MAX_LABEL or any(c < " " or "\ud800" <= c <= "\udfff" for c in text):
-        raise ValueError(f"a label takes up to {MAX_LABEL} printable characters; shorten it")
+    if len(text) > MAX_LABEL:
+        raise ValueError(f"a label takes up to {MAX_LABEL} characters; shorten it")
+    if any("\ud800" <= c <= "\udfff" for c in text):
+        raise ValueError("this label is not valid Unicode; give it in UTF-8")
+    if any(c < " " for c in text):
+        raise ValueError(
+            f"{text!r} holds a control character; to keep a backslash, use single quotes in a "
+            "file and r'...' in Python"
+        )
     return text
 
 

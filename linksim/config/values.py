@@ -1,47 +1,69 @@
-"""Numbers, names and ranges as people type them."""
+"""Numbers, names and paths as people type them."""
 
-import difflib
 import math
 import numbers
+import os
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
+from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from linksim.errors import InputError
+from linksim.spelling import find_name, means_absent, nearest_name
 
 SNR_RANGE_DB = (-30, 240)
-MAX_POINTS = 1000
 
 _DASHES = dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013\u2014"), "-")
-_NUMBER = re.compile(r"[+-]?(\d+(_\d+)*\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?(\d+(_\d+)*\.?\d*|\.\d+)(e[+-]?\d{1,3})?")
+_FRACTION = re.compile(r"([+-]?\d+(?:\.\d+)?) ?/ ?(0*[1-9]\d*)")
+_POWER = re.compile(r"([1-9]\d?) ?(?:\^|\*\*) ?([+-]?\d{1,2})")
 
 
-def _tidy(text: str) -> str:
-    return text.translate(_DASHES).strip()
+def tidy(text: str) -> str:
+    """Text with plain dashes, and plain forms of the wide characters of East Asian keyboards."""
+    plain = re.sub("[\uff01-\uff5e]", lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
+    return plain.translate(_DASHES).strip()
 
 
-def _decimal(value: object, unit: str = "") -> Decimal:
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+def read_decimal(value: object, unit: str = "") -> Decimal:
+    if getattr(value, "ndim", None) == 0:
+        value = value.item()  # type: ignore[attr-defined]
+    if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
         whole = isinstance(value, numbers.Integral)
         if whole or math.isfinite(value):
-            return Decimal(int(value) if whole else repr(float(value)))  # type: ignore[call-overload]
+            return Decimal(int(value) if whole else repr(float(value)))  # type: ignore[arg-type]
     elif isinstance(value, str):
-        text = _tidy(value).lower().removesuffix(unit).strip()
+        text = tidy(value).lower().rstrip(";").removesuffix(unit).strip()
         if _NUMBER.fullmatch(text):
             return Decimal(text)
-        if re.fullmatch(r"[+-]?\d+([, ']\d+)+", text):
-            raise ValueError(
-                f"{value!r} is ambiguous; write thousands as 10000 or 10_000, decimals "
-                "with a point, and a list in [brackets]"
-            )
+        if fraction := _FRACTION.fullmatch(text):
+            return Decimal(fraction[1]) / Decimal(fraction[2])
+        if power := _POWER.fullmatch(text):
+            return Decimal(power[1]) ** int(power[2])
+        if re.fullmatch(r"[+-]?\d+([,'\s]\d+)+", text):
+            raise ValueError(f"{value!r} is ambiguous; write {_readings(text)}")
     got = "nothing" if value is None else repr(value)
     raise ValueError(f"expected a finite number, got {got}; write one such as 10")
 
 
-def _within(value: Decimal, low: float, high: float, unit: str = "") -> Decimal:
+def _readings(text: str) -> str:
+    """Each thing that digits with commas or spaces may mean, written so that it does."""
+    groups = re.split(r"[,'\s]", text)
+    readings = ["".join(groups)] if all(len(group) == 3 for group in groups[1:]) else []
+    readings += [".".join(groups)] if len(groups) == 2 and "," in text else []
+    return " or ".join([*readings, f"the list [{', '.join(str(int(g)) for g in groups)}]"])
+
+
+def read_path(path: str | os.PathLike[str]) -> Path:
+    """A path in which ~ is the home folder, as it is not after `--out=` or in Python."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 - Path's raises on a name such as ~old
+
+
+def within(value: Decimal, low: float, high: float, unit: str = "") -> Decimal:
     if not Decimal(repr(low)) <= value <= Decimal(repr(high)):
         raise ValueError(f"{value} is out of range; use a value from {low:,} to {high:,}{unit}")
     return value
@@ -51,8 +73,8 @@ def number(low: float, high: float, unit: str = "") -> BeforeValidator:
     """A validator of real numbers, which may be followed by their unit."""
 
     def read(value: object) -> float:
-        found = _decimal(value, unit.lower())
-        return float(_within(found, low, high, f" {unit}".rstrip())) + 0.0
+        found = read_decimal(value, unit.lower())
+        return float(within(found, low, high, f" {unit}".rstrip())) + 0.0
 
     return BeforeValidator(read)
 
@@ -60,29 +82,14 @@ def number(low: float, high: float, unit: str = "") -> BeforeValidator:
 def read_whole(value: object, low: int = -(10**18), high: int = 10**18) -> int:
     if isinstance(value, str) and re.fullmatch(r"\d{1,3}\.000", value.strip()):
         raise ValueError(f"{value!r} is ambiguous; write a whole number without a point")
-    found = _decimal(value)
+    found = read_decimal(value)
     if found != found.to_integral_value():
         raise ValueError(f"expected a whole number, got {value}; round it")
-    return int(_within(found, low, high))
+    return int(within(found, low, high))
 
 
 def whole(low: int = -(10**18), high: int = 10**18) -> BeforeValidator:
     return BeforeValidator(lambda value: read_whole(value, low, high))
-
-
-def _bare(text: object) -> str:
-    return re.sub(r"[\s_-]", "", _tidy(str(text)).lower())
-
-
-def find_name(text: object, names: Iterable[str]) -> str | None:
-    """The one of `names` that `text` spells, whatever its case and punctuation."""
-    return {_bare(name): name for name in names}.get(_bare(text))
-
-
-def nearest_name(text: object, names: Iterable[str]) -> str | None:
-    spelled = {_bare(name): name for name in names}
-    near = difflib.get_close_matches(_bare(text), spelled, n=1)
-    return spelled[near[0]] if near else None
 
 
 def read_name(text: object, names: Iterable[str], what: str) -> str:
@@ -104,6 +111,9 @@ def read_keys(data: object, names: Iterable[str]) -> dict[str, Any]:
         raise InputError(f"expected settings such as {{{names[0]}: ...}}, got {data!r}")
     spelled = {}
     for key, value in data.items():
+        if value is None and str(key).isdecimal():
+            remedy = "write decimals with a point, and a list in [brackets]"
+            raise InputError(f"inside braces a comma ends the value; {remedy}", str(key))
         try:
             name = read_name(key, names, "key")
         except ValueError as error:
@@ -114,68 +124,6 @@ def read_keys(data: object, names: Iterable[str]) -> dict[str, Any]:
     return spelled
 
 
-def read_counts(value: object, most: int) -> list[int]:
-    """Whole numbers from "4", "3:30", "4:2:30" or "3,5,8"."""
-    if isinstance(value, str) and ":" in value:
-        parts = [read_whole(part) for part in value.split(":")]
-        if len(parts) <= 3:
-            start, step, stop = parts[0], parts[1] if len(parts) == 3 else 1, parts[-1]
-            if step > 0 and 0 <= (stop - start) // step < most:
-                return list(range(start, stop + 1, step))
-        raise ValueError(
-            f"cannot read {value!r}; write a rising range of up to {most}, such as 3:8"
-        )
-    return [read_whole(part) for part in str(value).split(",")]
-
-
-def _snr(value: object) -> Decimal:
-    return _within(_decimal(value, "db"), *SNR_RANGE_DB, " dB")
-
-
-def _snr_range(start: object, step: object, stop: object) -> list[Decimal]:
-    first, stride, last = _snr(start), _decimal(step, "db"), _snr(stop)
-    if stride == 0:
-        raise ValueError("the step is zero; write start:step:stop, such as 0:10:120")
-    if (last - first) * stride < 0 or abs(stride) > abs(last - first) > 0:
-        raise ValueError(
-            f"a step of {stride} does not lead from {first} to {last}; "
-            "the order is start:step:stop, such as 0:10:120"
-        )
-    if (steps := (last - first) / stride) >= MAX_POINTS:
-        raise ValueError(f"over the limit of {MAX_POINTS:,} SNR points; use a larger step")
-    return [first + k * stride for k in range(int(steps) + 1)]
-
-
-def _snr_points(value: object) -> list[Decimal]:
-    if isinstance(value, Mapping):
-        ends = read_keys(value, ("start", "step", "stop"))
-        if len(ends) < 3:
-            raise ValueError("a range needs all of start, step and stop")
-        return _snr_range(**ends)
-    if isinstance(value, str) and ":" in value:
-        if len(parts := value.split(":")) != 3:
-            raise ValueError(f"cannot read {value!r}; write start:step:stop, such as 0:10:120")
-        return _snr_range(*parts)
-    return [_snr(value)]
-
-
-def read_snr(value: object) -> tuple[float, ...]:
-    """Rising SNR points in dB, from a number, a range, or a list of those."""
-    if getattr(value, "ndim", None) == 0:
-        value = value.item()  # type: ignore[attr-defined]
-    if isinstance(value, str) and (", " in value or value.count(",") > 1):
-        value = value.split(",")
-    listed = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
-    points: set[float] = set()
-    for item in value if listed else [value]:  # type: ignore[attr-defined]
-        points.update(float(point) + 0.0 for point in _snr_points(item))
-        if len(points) > MAX_POINTS:
-            raise ValueError(f"over the limit of {MAX_POINTS:,} SNR points; use fewer")
-    if not points:
-        raise ValueError("no SNR points; write a range such as 0:10:120")
-    return tuple(sorted(points))
-
-
 class Settings(BaseModel):
     """A frozen group of settings whose keys may be spelled loosely."""
 
@@ -184,7 +132,10 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _spell_keys(cls, data: object) -> object:
-        return data if isinstance(data, cls) else read_keys(cls._expand(data), cls.model_fields)
+        if isinstance(data, cls):
+            return data
+        spelled = read_keys(cls._expand(data), cls.model_fields)
+        return {key: None if means_absent(key, v) else v for key, v in spelled.items()}
 
     @classmethod
     def _expand(cls, data: object) -> object:

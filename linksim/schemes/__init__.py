@@ -10,6 +10,7 @@ from linksim.schedule.blocks import SIDE_INFORMATION, Schedule, SideInformation
 from linksim.schedule.builder import MAX_NODES, MAX_SLOTS, Builder
 from linksim.schemes import baselines, interference, x_channel
 from linksim.schemes.balance import Ledger, Size
+from linksim.spelling import any_spelling
 from linksim.theory.cases import Case, resolve
 
 
@@ -59,6 +60,7 @@ def size(case: Case) -> Size:
     return found
 
 
+@any_spelling
 def build(
     scheme: str, users: int, transmitters: int | None = None, width: int | None = None
 ) -> Schedule:

@@ -6,10 +6,12 @@ with Noisy Cooperation and Feedback", arXiv:1201.5805.
 
 from fractions import Fraction
 
+from linksim.spelling import any_spelling
 from linksim.theory.cases import resolve
 from linksim.theory.closed_forms import closed_form
 
 
+@any_spelling
 def dof(
     scheme: str, users: int, transmitters: int | None = None, width: int | None = None
 ) -> Fraction:

@@ -1,6 +1,7 @@
 """Scheme names, and the sizes that each scheme admits."""
 
 import difflib
+import math
 import numbers
 import re
 from typing import NamedTuple
@@ -83,9 +84,9 @@ def resolve(
 
 
 def _whole(key: str, value: object) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
         raise CaseError(f"{key} must be a whole number, got {value!r}", key)
-    return int(value)
+    return int(math.floor(value))  # noqa: RUF046 - NumPy floors to its own type
 
 
 def _count(name: str, key: str, value: object, least: int) -> int:

@@ -1,0 +1,112 @@
+"""Names as people type them: any case and punctuation, and the field's other words for them.
+
+The docs and the schema have one spelling. Files, flags and Python all find the others here.
+"""
+
+import difflib
+import inspect
+import re
+from collections.abc import Callable, Iterable
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+# An alias counts only where its name is among the choices, and never against a name itself:
+# M is `transmitters` on a curve, and `m` in a fading law.
+ALIASES = {
+    # keys
+    "curves": "curve",
+    "scheme": "schemes",
+    "users": "K receivers n_users num_users n_rx num_rx",
+    "transmitters": "M n_tx num_tx num_transmitters",
+    "width": "mu nu \N{GREEK SMALL LETTER MU} \N{MICRO SIGN} \N{GREEK SMALL LETTER NU}",
+    "snr_db": "SNR SNRs snrs_db snr_range",
+    "trials": "n_trials num_trials iterations realizations realisations",
+    "seed": "random_seed rng_seed",
+    "decoder": "decoders detector equalizer equaliser",
+    "modulation": "modulations mod constellation",
+    "label": "legend",
+    "fading": "channel",
+    "duplex": "full_duplex",
+    "kind": "type model",
+    "k_db": "k_factor_db",
+    "correlation": "rho \N{GREEK SMALL LETTER RHO}",
+    "exponent": "alpha \N{GREEK SMALL LETTER ALPHA}",
+    "self_interference_db": "si_db",
+    "normalise": "normalize",
+    "out": "output",
+    "workers": "threads jobs n_jobs",
+    # values
+    "zf": "zero-forcing",
+    "ls": "least-squares",
+    "mmse": "LMMSE linear-mmse",
+    "qpsk": "4qam 4psk",
+    "bpsk": "2psk",
+    "rician": "rice ricean",
+    "nakagami": "nakagami-m",
+    "total": "sum sum-power total-power",
+    "per-transmitter": "per-tx individual",
+    "ideal": "perfect",
+}
+
+# Words for leaving a setting out.
+ABSENT = {
+    "feedback": ["ideal", "noiseless"],
+    "csit": ["ideal", "exact"],
+    "duplex": ["ideal"],
+    "modulation": ["none", "gaussian"],
+    "width": ["best"],
+}
+
+
+def bare(text: object) -> str:
+    """A name without its case and punctuation. QAM16 is 16qam, whatever the number."""
+    letters = re.sub(r"[\s_\-\u2010-\u2015\u2212]", "", str(text).lower())
+    return re.sub(r"^(qam|psk)(\d+)$", r"\2\1", letters)
+
+
+_MEANINGS = {bare(alias): bare(name) for name in ALIASES for alias in ALIASES[name].split()}
+
+
+def meaning(text: object) -> str:
+    """What all spellings of one name have in common."""
+    return _MEANINGS.get(bare(text), bare(text))
+
+
+def find_name(text: object, names: Iterable[str]) -> str | None:
+    """The one of `names` that `text` spells."""
+    known = {bare(name): name for name in names}
+    return known.get(bare(text)) or known.get(meaning(text))
+
+
+def nearest_name(text: object, names: Iterable[str]) -> str | None:
+    """The name of which `text` may be a slip. Another number is no slip: 32qam is not 64qam."""
+    digits = re.findall(r"\d+", str(text))
+    known = {bare(name): name for name in names if re.findall(r"\d+", name) in (digits, [])}
+    near = difflib.get_close_matches(bare(text), known, n=1)
+    return known[near[0]] if near else None
+
+
+def means_absent(key: str, value: object) -> bool:
+    words = ABSENT.get(key, [])
+    return value is None or (isinstance(value, str) and find_name(value, words) is not None)
+
+
+def any_spelling(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Let a function take its keyword arguments under their aliases too."""
+    parameters = inspect.signature(function).parameters.values()
+    names = [each.name for each in parameters if each.kind is not each.VAR_KEYWORD]
+
+    @wraps(function)
+    def call(*arguments: Any, **typed: Any) -> _R:
+        spelled: dict[str, Any] = {}
+        for key, value in typed.items():
+            name = key if key in names else find_name(key, names) or key
+            if name in spelled:
+                raise TypeError(f"{function.__name__}() got {name} twice; keep one of the two")
+            spelled[name] = value
+        return function(*arguments, **spelled)
+
+    return call
