@@ -1,16 +1,20 @@
-"""Result files, crossovers and plots."""
+"""Result files and tables."""
 
 import json
-from dataclasses import fields
+import pickle
+from dataclasses import fields, replace
 from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import build, rayleigh_rate, table
+from helpers import build, table
 
 import linksim
+from linksim.config.expand import expand_config
 from linksim.report import curves
+from linksim.schedule.blocks import SIDE_INFORMATION
+from linksim.store.files import save_results
 
 STORED = Path(__file__).parent / "stored" / "format-1"
 
@@ -36,8 +40,7 @@ def test_the_files_hold_the_results_and_load_returns_them():
     summary = [(row["dof_theory"], row["converged"]) for row in table(Path("out/summary.csv"))]
     assert summary == [("24/19", "false"), ("1", "true")]
     for result, loaded in zip(results, linksim.load("out"), strict=True):
-        for field in fields(result):
-            np.testing.assert_equal(getattr(loaded, field.name), getattr(result, field.name))
+        same_fields(loaded, result)
 
 
 def test_the_resolved_config_replays_the_run():
@@ -125,31 +128,70 @@ def test_a_point_with_no_errors_is_drawn_at_its_bound():
     assert np.nanmin(heights) > 0
 
 
-def test_a_measured_crossover():
-    """By the prototype's rates, the 2 x 2 X channel is behind at 10 dB and just ahead at 20 dB."""
-    result = linksim.sweep(build("x-of", 2), "0:10:60", 100_000)
-    assert (result.crossover, round(result.crossover_db)) == ("measured", 19)
-    there = linksim.sweep(build("x-of", 2), result.crossover_db, 100_000)
-    assert there.sum_rate[0] == pytest.approx(rayleigh_rate(result.crossover_db), abs=0.04)
+def same_fields(one, other):
+    for field in fields(one):
+        np.testing.assert_equal(getattr(one, field.name), getattr(other, field.name), field.name)
 
 
-def test_a_crossover_beyond_the_sweep_is_extrapolated_only_from_a_converged_slope():
-    early, near, far = (
-        linksim.sweep(build("ic-fd", 6), snr_db, 2000, duplex={"gain_db": -40})
-        for snr_db in ("0:10:100", "200:10:240", "0:10:240")
-    )
-    assert (early.crossover_db, early.converged) == (None, False)
-    assert near.crossover == far.crossover == "extrapolated"
-    lead = near.sum_rate[-1] - np.log2(1e24) + np.euler_gamma / np.log(2)
-    expected = 240 - lead / (360 / 277 - 1) * 10 * np.log10(2)
-    assert near.crossover_db == pytest.approx(expected, abs=0.5)
+def test_a_run_stored_in_format_1_gets_the_yardsticks_that_a_fresh_one_has():
+    config = json.loads((STORED / "run.json").read_text())["config"]
+    for old, fresh in zip(linksim.load(STORED), linksim.run(config, progress=False), strict=True):
+        for name in ("side_information", "tx_antennas", "rx_antennas", "ceiling_reason"):
+            assert getattr(old, name) == getattr(fresh, name)
+        for name in ("no_feedback_rate", "ceiling_rate", "breakeven_db", "crossover_ci95"):
+            assert getattr(old, name) == pytest.approx(getattr(fresh, name))
+        assert (old.ebn0_db, old.user_ber, old.parameters) == (None, None, {})
 
 
-def test_a_curve_that_does_not_stay_above_tdma_has_no_crossover():
-    falling = linksim.sweep(
-        build("x-of", 2), "0:10:70", 2000, feedback={"gain_db": 50, "exponent": 0}
-    )
-    assert (falling.sum_rate > falling.tdma_rate).any()
-    assert falling.crossover_db is None
-    for seed in range(10):
-        assert linksim.sweep(build("tdma", 2), seed=seed, trials=50).crossover_db is None
+def test_a_users_scheme_in_format_1_may_have_shared_its_messages():
+    record = json.loads((STORED / "run.json").read_text())
+    for entry in record["results"]:
+        entry["scheme"] = "mine"
+    Path("run.json").write_text(json.dumps(record))
+    rayleigh, rician, _ = linksim.load(".")
+    assert (rayleigh.side_information, rayleigh.breakeven) == (None, "measured")
+    assert rician.no_feedback_rate is None
+
+
+def test_keys_of_a_later_release_are_passed_over():
+    [result] = run({"scheme": "x-of", "users": 2})
+    record = json.loads(Path("out/run.json").read_text())
+    record["results"][0]["unheard_of"] = ["text"]
+    Path("run.json").write_text(json.dumps(record))
+    same_fields(linksim.load(".")[0], result)
+
+
+@pytest.mark.skipif(np.__version__ < "2", reason="NumPy 2 pickled its arrays")
+def test_a_result_pickled_by_release_0_1_opens_and_gets_its_yardsticks():
+    old = pickle.loads((STORED.parent / "result-0.1.pickle").read_bytes())
+    assert (old.label, old.trials, old.parameters) == ("x-of K=2", 64, {})
+    assert old.no_feedback_rate == pytest.approx([1.4427, 7.27, 13.90, 20.54], abs=0.01)
+    assert abs(old.breakeven_db - 34) < old.breakeven_ci95
+    same_fields(pickle.loads(pickle.dumps(old)), old)
+
+
+def test_side_information_has_the_builders_name():
+    for name in SIDE_INFORMATION:
+        net = linksim.Builder(1, 1, name)
+        net.send({0: net.symbol(0, to=0)})
+        assert linksim.sweep(net.finish(), 0, 1).side_information == name
+
+
+def test_the_tables_hold_the_yardsticks():
+    [result] = run({"scheme": "x-of", "users": 2}, snr_db="0:20:120")
+    [row], rows = table(Path("out/summary.csv")), table(Path("out/rates.csv"))
+    for name in ("breakeven_db", "breakeven_ci95", "crossover_ci95", "offset_db", "offset_ci95"):
+        assert float(row[name]) == pytest.approx(getattr(result, name))
+    assert (row["dof_theory_decimal"], row["tx_antennas"]) == ("1.333333333", "1 1")
+    for name in ("tdma_rate", "no_feedback_rate", "ceiling_rate"):
+        assert [float(row[name]) for row in rows] == pytest.approx(getattr(result, name))
+
+
+def test_any_parameter_reaches_the_files():
+    [curve] = expand_config({"curves": [{"scheme": "tdma", "users": 1}]}, Path())
+    given = {"n": np.int64(2), "taps": np.array([0.5, 1]), "most": np.inf, "share": Fraction(1, 3)}
+    result = replace(linksim.sweep(build("tdma", 1), 0, 2), parameters=given)
+    save_results(Path(), [curve], [result])
+    stored = {"n": 2, "taps": [0.5, 1], "most": "inf", "share": "Fraction(1, 3)"}
+    assert linksim.load(".")[0].parameters == stored
+    assert table(Path("summary.csv"))[0]["parameters"].startswith("n=2, taps=")

@@ -1,9 +1,13 @@
-"""The table of theory against measurement that ends a run."""
+"""The table that ends a run: where each curve starts to pay, and its slope against theory."""
+
+import numpy as np
 
 from linksim.channel.links import describe_links
 from linksim.config.values import SNR_RANGE_DB
-from linksim.report.text import table
+from linksim.report.text import listed, table
 from linksim.store.result import Result
+
+BREAK_EVEN = "Break-even is the SNR above which a curve beats the sum capacity without feedback."
 
 
 def _slope(result: Result) -> str:
@@ -13,11 +17,32 @@ def _slope(result: Result) -> str:
     return f"{round(result.dof_measured, 4) + 0.0:.4f}{interval}"
 
 
-def _crossover(result: Result) -> str:
-    if result.crossover_db is None:
-        return f"below {result.snr_db[0]:g} dB" if result.crossover == "below-sweep" else ""
-    mark = " (extrapolated)" if result.crossover == "extrapolated" else ""
-    return f"{result.crossover_db:.1f} dB{mark}"
+def _decibels(value: float, ci95: float | None) -> str:
+    return f"{value:.1f} +- {'?' if ci95 is None else f'{max(ci95, 0.1):.1f}'} dB"
+
+
+def overtaking(result: Result, name: str) -> str:
+    """Words for the `breakeven` or the `crossover`."""
+    how, at, ci95 = (getattr(result, name + end) for end in ("", "_db", "_ci95"))
+    if at is None:
+        return f"below {result.snr_db[0]:g} dB" if how == "below-sweep" else ""
+    return _decibels(at, ci95) + (" (extrapolated)" if how == "extrapolated" else "")
+
+
+def missed_precision(result: Result) -> str | None:
+    """Words for a `precision` that the trials ran out before."""
+    widest = result.sum_rate_ci95.max()
+    if result.precision is None or result.stopped != "trials" or widest < result.precision:
+        return None
+    missed = f"the precision of {result.precision:g} bit was not reached"
+    if np.isnan(widest):
+        return f"{missed}: one trial gives no interval; raise `trials`"
+    needed = result.trials * (widest / result.precision) ** 2
+    unit = 10 ** max(int(np.log10(needed)) - 1, 0)
+    return (
+        f"{missed}: after {result.trials:,} trials the widest interval is +- {widest:.3g} bit; "
+        f"it would take about {int(np.ceil(needed / unit)) * unit:,} trials, so raise `trials`"
+    )
 
 
 def _notes(result: Result) -> list[str]:
@@ -39,32 +64,50 @@ def _notes(result: Result) -> list[str]:
     if result.stopped != "trials":
         why = "met its precision" if result.stopped == "precision" else "was interrupted"
         notes.append(f"it {why} after {result.trials:,} trials")
+    if missed := missed_precision(result):
+        notes.append(missed)
     return [f"{result.label}: {note}" for note in notes]
 
 
+def _missing_yardsticks(results: list[Result]) -> list[str]:
+    labels: dict[str, list[str]] = {}
+    for result in results:
+        if reason := result.no_feedback_reason:
+            note = f"no capacity, break-even or ceiling, since {reason}"
+        elif reason := result.ceiling_reason:
+            note = f"no ceiling, since {reason}"
+        else:
+            continue
+        labels.setdefault(note, []).append(result.label)
+    return [f"{listed(names)}: {note}" for note, names in labels.items()]
+
+
+def notes(results: list[Result]) -> list[str]:
+    """What a reader of the table must also know."""
+    found = [note for result in results for note in _notes(result)] + _missing_yardsticks(results)
+    if any("+- ?" in overtaking(r, name) for r in results for name in ("breakeven", "crossover")):
+        found.append("+- ? is an interval that leaves the sweep; extend it, or run more trials")
+    return found
+
+
+def summary_row(result: Result) -> list[tuple[str, str]]:
+    """The heading and the cell of each column."""
+    offset = result.offset_db
+    return [
+        ("curve", result.label),
+        ("break-even", "n/a" if result.no_feedback_reason else overtaking(result, "breakeven")),
+        ("slots", f"{result.slots:,}"),
+        ("trials", f"{result.trials:,}"),
+        ("DoF theory", f"{result.dof_theory}{'' if result.ideal_links else '*'}"),
+        ("", f"{float(result.dof_theory):.4f}"),
+        ("DoF measured", _slope(result)),
+        ("converged", "yes" if result.converged else "no"),
+        ("beats TDMA from", overtaking(result, "crossover")),
+        ("offset", "" if offset is None else _decibels(offset, result.offset_ci95)),
+    ]
+
+
 def summary_table(results: list[Result]) -> str:
-    header = [
-        "curve",
-        "slots",
-        "trials",
-        "DoF theory",
-        "",
-        "DoF measured",
-        "converged",
-        "beats TDMA from",
-    ]
-    rows = [
-        [
-            result.label,
-            f"{result.slots:,}",
-            f"{result.trials:,}",
-            f"{result.dof_theory}{'' if result.ideal_links else '*'}",
-            f"{float(result.dof_theory):.4f}",
-            _slope(result),
-            "yes" if result.converged else "no",
-            _crossover(result),
-        ]
-        for result in results
-    ]
-    notes = "\n".join(note for result in results for note in _notes(result))
-    return f"{table(header, rows, left=(0, 6, 7))}\n\n{notes}".rstrip()
+    rows = [summary_row(result) for result in results]
+    header, cells = [name for name, _ in rows[0]], [[cell for _, cell in row] for row in rows]
+    return "\n".join([table(header, cells, left=(0, 1, 7, 8)), "", BREAK_EVEN, *notes(results)])

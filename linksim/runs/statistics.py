@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from linksim.arrays import Reals
+from linksim.channel.crossover import SETTLED
 from linksim.channel.yardsticks import DB_PER_DOUBLING
 from linksim.kernels.lanes import allocate
 from linksim.kernels.moments import add_deviations
@@ -13,7 +14,6 @@ from linksim.measure.simulation import Trials
 from linksim.store.tally import Moments
 
 _WINDOW_DB = 10 - 1e-9
-_SETTLED = 0.002  # the relative change between two windows up to which a slope has converged
 _FLAT = 0.002  # the slope below which a rate has saturated
 _SATURATED_FROM_DB = 60
 
@@ -115,7 +115,7 @@ def has_converged(snr_db: Reals, mean: Quantities, ci95: Quantities) -> bool:
     )
     if slope is None or change is None or slope_ci is None or change_ci is None:
         return False
-    if abs(change) + change_ci <= _SETTLED * slope:
+    if abs(change) + change_ci <= SETTLED * slope:
         return True
     flat = abs(slope) + slope_ci < _FLAT and abs(change) < 10 * _FLAT
     rising = change > change_ci + 1e-9 and slope > slope_ci

@@ -1,66 +1,82 @@
 """Reads a curve's result from the tally of its trials."""
 
+from typing import Any
+
 import numpy as np
 
 from linksim.arrays import Reals
-from linksim.channel.yardsticks import tdma_rate
+from linksim.channel.modulation import MODULATIONS
+from linksim.channel.yardsticks import Medium, tdma_rate
 from linksim.config.curve import Curve
-from linksim.runs.crossover import find_crossover
 from linksim.runs.statistics import has_converged, split
-from linksim.schedule.blocks import Schedule
-from linksim.schedule.facts import is_time_sharing
+from linksim.schedule.blocks import SIDE_INFORMATION, Schedule, SideInformation
+from linksim.schedule.facts import is_time_sharing, side_of, slots_sent
+from linksim.store.comparison import compare
 from linksim.store.result import Result, Stopped
 from linksim.store.tally import Tally
 
 
 def summarise(curve: Curve, schedule: Schedule, tally: Tally, stopped: Stopped) -> Result:
-    setup, trials = curve.setup, tally.moments.count
-    snr_db = np.array(setup.snr_db)
+    setup, trials, side = curve.setup, tally.moments.count, side_of(schedule)
+    snr_db, links = np.array(setup.snr_db), setup.links.changes()
     mean = split(tally.moments.mean, snr_db, schedule.users)
     ci95 = split(tally.moments.ci95, snr_db, schedule.users)
-    slope = mean.top_slope
-    converged = has_converged(snr_db, mean, ci95)
-    reference = tdma_rate(snr_db, setup.links.fading)
-    # Any lead of time sharing over itself is noise.
-    crossover_db, crossover = find_crossover(
-        snr_db,
-        mean.sum_rate - reference,
-        ci95.sum_rate,
-        None if is_time_sharing(schedule) else slope,
-        converged,
+    measured: dict[str, Any] = {
+        "label": curve.label,
+        "scheme": schedule.name,
+        "users": schedule.users,
+        "transmitters": schedule.transmitters,
+        "width": schedule.width,
+        "side_information": _kinds(side),
+        "tx_antennas": schedule.tx_antennas,
+        "rx_antennas": schedule.rx_antennas,
+        "parameters": dict(getattr(schedule, "parameters", {})),
+        "decoder": setup.decoder.name,
+        "modulation": setup.modulation,
+        "links": links,
+        "ideal_links": setup.links.ideal,
+        "symbols": schedule.symbols,
+        "slots": schedule.slots,
+        "trials": trials,
+        "precision": curve.precision,
+        "stopped": stopped,
+        "snr_db": snr_db,
+        "sum_rate": mean.sum_rate,
+        "sum_rate_ci95": ci95.sum_rate,
+        "user_rates": mean.user_rates,
+        "user_rates_ci95": ci95.user_rates,
+        "tx_power": tally.power.max(axis=0) / trials,
+        "tdma_rate": tdma_rate(snr_db, setup.links.fading),
+        "local_slope": mean.slopes,
+        "local_slope_ci95": ci95.slopes,
+        "dof_measured": mean.top_slope,
+        "dof_ci95": ci95.top_slope if trials > 1 else None,
+        "converged": has_converged(snr_db, mean, ci95),
+    }
+    for name in ("ber", "ser", "user_ber", "user_ser"):
+        measured[name] = rate = getattr(mean, name)
+        measured[f"{name}_ci95"] = _error_interval(rate, getattr(ci95, name), trials)
+    if setup.modulation:
+        energy = slots_sent(schedule) @ tally.power / trials  # of one schedule, over P
+        bits = schedule.symbols * MODULATIONS[setup.modulation].bits
+        measured["ebn0_db"] = snr_db + 10 * np.log10(energy / bits)
+    medium = Medium(
+        schedule.tx_antennas, schedule.rx_antennas, links, side.all_symbols, side.current
     )
-    return Result(
-        label=curve.label,
-        scheme=schedule.name,
-        users=schedule.users,
-        transmitters=schedule.transmitters,
-        width=schedule.width,
-        decoder=setup.decoder.name,
-        modulation=setup.modulation,
-        links=setup.links.changes(),
-        ideal_links=setup.links.ideal,
-        symbols=schedule.symbols,
-        slots=schedule.slots,
-        trials=trials,
-        stopped=stopped,
-        snr_db=snr_db,
-        sum_rate=mean.sum_rate,
-        sum_rate_ci95=ci95.sum_rate,
-        user_rates=mean.user_rates,
-        user_rates_ci95=ci95.user_rates,
-        tx_power=tally.power.max(axis=0) / trials,
-        tdma_rate=reference,
-        local_slope=mean.slopes,
-        local_slope_ci95=ci95.slopes,
-        dof_measured=slope,
-        dof_ci95=ci95.top_slope if trials > 1 else None,
-        converged=converged,
-        crossover_db=crossover_db,
-        crossover=crossover,
-        ber=mean.ber,
-        ber_ci95=_error_interval(mean.ber, ci95.ber, trials),
-        ser=mean.ser,
-        ser_ci95=_error_interval(mean.ser, ci95.ser, trials),
+    return Result(**measured, **compare(measured, medium, is_time_sharing(schedule)))
+
+
+def _kinds(side: SideInformation) -> str:
+    """The builder's names for some side information, less those that another one includes."""
+
+    def within(part: SideInformation, whole: SideInformation) -> bool:
+        return all(had for has, had in zip(part[1:], whole[1:], strict=True) if has)
+
+    held = {name: kind for name, kind in SIDE_INFORMATION.items() if within(kind, side)}
+    return ", ".join(
+        name
+        for name, kind in held.items()
+        if not any(within(kind, other) for other in held.values() if other is not kind)
     )
 
 

@@ -1,10 +1,12 @@
 """What is known about one curve once its trials are done."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
+from importlib import import_module
 from typing import Any, Literal
 
 from linksim.arrays import Reals
+from linksim.store.comparison import completed
 
 Stopped = Literal["trials", "precision", "interrupted"]
 
@@ -48,6 +50,26 @@ class Result:
     ber_ci95: Reals | None
     ser: Reals | None
     ser_ci95: Reals | None
+    side_information: str | None = None
+    tx_antennas: tuple[int, ...] | None = None
+    rx_antennas: tuple[int, ...] | None = None
+    parameters: dict[str, Any] = field(default_factory=dict)
+    precision: float | None = None
+    no_feedback_rate: Reals | None = None
+    no_feedback_reason: str | None = None
+    ceiling_rate: Reals | None = None
+    ceiling_reason: str | None = None
+    breakeven_db: float | None = None
+    breakeven_ci95: float | None = None
+    breakeven: str = "none"
+    crossover_ci95: float | None = None
+    offset_db: float | None = None
+    offset_ci95: float | None = None
+    ebn0_db: Reals | None = None
+    user_ber: Reals | None = None
+    user_ber_ci95: Reals | None = None
+    user_ser: Reals | None = None
+    user_ser_ci95: Reals | None = None
 
     @property
     def dof_theory(self) -> Fraction:
@@ -57,3 +79,11 @@ class Result:
     def __repr__(self) -> str:
         slope = "no slope" if self.dof_measured is None else f"slope {self.dof_measured:.4f}"
         return f"<Result {self.label}: {slope}, theory {self.dof_theory}, {self.trials} trials>"
+
+    def _repr_html_(self) -> str:
+        # By name, because the reports stand above this package and only a notebook needs them.
+        return str(import_module("linksim.report.notebook").result_html(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle may have been made before some of the fields existed."""
+        vars(self).update({"parameters": {}} | completed(state))

@@ -1,0 +1,99 @@
+"""Results as tables: the CSV files, and columns for the user's own tools."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from linksim.channel.links import describe_links
+from linksim.store.result import Result
+
+# A column is only ever added at the end, since some programs read them by position.
+_CURVE = ["label", "scheme", "users", "transmitters", "decoder"]
+_POINT = ["snr_db", "trials", "sum_rate", "sum_rate_ci95", "tx_power"]
+_ERRORS = ["ber", "ber_ci95", "ser", "ser_ci95"]
+_YARDSTICKS = ["tdma_rate", "no_feedback_rate", "ceiling_rate"]
+_SUMMARY = [
+    *("symbols", "slots", "dof_theory", "dof_measured", "dof_ci95", "converged"),
+    *("crossover_db", "crossover", "width", "trials", "stopped"),
+    *("ideal_links", "links", "modulation", "dof_theory_decimal"),
+    *("breakeven_db", "breakeven_ci95", "breakeven", "crossover_ci95", "offset_db", "offset_ci95"),
+    *("no_feedback_reason", "ceiling_reason", "side_information", "tx_antennas", "rx_antennas"),
+    *("parameters", "precision"),
+]
+_TEXT = {
+    *("label", "scheme", "decoder", "crossover", "stopped", "links", "modulation", "breakeven"),
+    *("no_feedback_reason", "ceiling_reason", "side_information", "tx_antennas", "rx_antennas"),
+    "parameters",
+}
+
+
+def csv_files(results: list[Result]) -> dict[str, bytes]:
+    """The content of each table, by the name of its file."""
+    errors = any(result.modulation for result in results)
+    by_point = _CURVE + _POINT + _ERRORS * errors + _YARDSTICKS + ["ebn0_db"] * errors
+    by_user = {"rate": "user_rates", "rate_ci95": "user_rates_ci95"}
+    by_user |= {name: f"user_{name}" for name in _ERRORS * errors}
+    points = ([_value(r, name, k) for name in by_point] for r, k in _points(results))
+    users = (
+        [r.label, r.snr_db[k], user + 1, *(_value(r, name, k, user) for name in by_user.values())]
+        for r, k in _points(results)
+        for user in range(r.users)
+    )
+    curves = ([_value(r, name) for name in _CURVE + _SUMMARY] for r in results)
+    return {
+        "rates.csv": _csv(by_point, points),
+        "user_rates.csv": _csv(["label", "snr_db", "user", *by_user], users),
+        "summary.csv": _csv(_CURVE + _SUMMARY, curves),
+    }
+
+
+def columns(results: list[Result]) -> dict[str, NDArray[Any]]:
+    """Every column of rates.csv and summary.csv, with a row per curve and point.
+
+    No array holds objects, which NumPy would pickle and MATLAB would get as cells.
+    """
+    table = {}
+    for name in dict.fromkeys(_CURVE + _POINT + _YARDSTICKS + _ERRORS + ["ebn0_db"] + _SUMMARY):
+        source = "dof_theory_decimal" if name == "dof_theory" else name
+        missing = "" if name in _TEXT else np.nan
+        values = (_value(r, source, k) for r, k in _points(results))
+        table[name] = np.array([missing if value is None else value for value in values])
+    return table
+
+
+def _points(results: list[Result]) -> Iterator[tuple[Result, int]]:
+    return ((result, k) for result in results for k in range(len(result.snr_db)))
+
+
+def _value(result: Result, name: str, *place: int) -> Any:
+    """A number, a flag, text or None."""
+    if name == "dof_theory_decimal":  # a spreadsheet takes 6/5 for a date
+        return float(result.dof_theory)
+    value = getattr(result, name)
+    if name == "links":
+        return ", ".join(describe_links(value).values())
+    if name == "parameters":
+        return ", ".join(f"{key}={item}" for key, item in value.items())
+    if isinstance(value, tuple):
+        return " ".join(map(str, value))
+    return value[place] if isinstance(value, np.ndarray) else value
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return "" if np.isnan(value) else f"{value:.10g}"
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@")):
+        return f"'{value}"  # or a spreadsheet would take it for a formula
+    return "" if value is None else str(value)
+
+
+def _csv(header: list[str], rows: Iterable[list[Any]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([header, *(map(_cell, row) for row in rows)])
+    return text.getvalue().encode()
