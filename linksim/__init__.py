@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from linksim.measure.waveforms import Trace
     from linksim.schedule.blocks import Schedule
     from linksim.schedule.builder import Air, Builder, Signal
+    from linksim.schedule.shaping import batched
     from linksim.schemes import build
     from linksim.store.result import Result
     from linksim.theory import dof
@@ -28,6 +29,7 @@ __all__ = [
     "SchemeError",
     "Signal",
     "Trace",
+    "batched",
     "build",
     "dof",
     "load",
@@ -48,6 +50,7 @@ _HOMES = {
     "SchemeError": "errors",
     "Signal": "schedule.builder",
     "Trace": "measure.waveforms",
+    "batched": "schedule.shaping",
     "build": "schemes",
     "dof": "theory",
     **dict.fromkeys(["plot", "plot_errors", "table"], "api.figures"),

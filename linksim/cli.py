@@ -51,6 +51,7 @@ Scheme = Annotated[str, Argument(help="A name such as ic-of, or file.py:function
 Users = Annotated[Text, _option("K", "Number of receivers.")]
 Transmitters = Annotated[Text, _option("M", "For x-fd and mat. Default: users.")]
 Width = Annotated[Text, _option("W", "The paper's mu or nu. Default: the best.")]
+Parameters = Annotated[Text, _option("YAML", "For the scheme's function: '{extension: 2}'.")]
 Out = Annotated[Path | None, _path_option("DIR", "Output folder. Default: results/<name>.")]
 Workers = Annotated[int | None, _option("N", "Threads to use. Default: all cores.")]
 Scheduler = Annotated[Text, _option("ADDRESS", "Run on this Dask scheduler.")]
@@ -107,6 +108,7 @@ def sweep(
     fading: Annotated[Text, _option("YAML", "As in a config: '{kind: rician, k_db: 6}'.")] = None,
     power: Annotated[Text, _option("NAME", "per-transmitter (default) or total.")] = None,
     label: Annotated[Text, _option("TEXT", "The curve's name.")] = None,
+    parameters: Parameters = None,
     out: Out = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -126,6 +128,7 @@ def sweep(
     settings |= {"trials": trials, "draws": draws, "precision": precision, "label": label}
     settings |= {"decoder": decoder, "modulation": modulation, "power": power}
     links = {"feedback": feedback, "duplex": duplex, "csit": csit, "fading": fading}
+    links["parameters"] = parameters
     settings |= {k: read_flag(f"--{k}", v) for k, v in links.items() if v is not None}
     given = {key: value for key, value in settings.items() if value is not None}
     curves = expand_call({"scheme": scheme, **given}, seed)
@@ -174,6 +177,7 @@ def dof(
     users: Annotated[str, _option("K", "One number, a range such as 3:30, or 3,5,8.")],
     transmitters: Transmitters = None,
     width: Width = None,
+    parameters: Parameters = None,
     phases: Annotated[bool, Option("--phases", help="Give each phase's DoF.")] = False,
     csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False,
 ) -> None:
@@ -190,18 +194,32 @@ def dof(
             senders = None if transmitters is None else read_whole(transmitters)
         with under("width"):
             fixed_width = None if width is None else read_whole(width)
-    cases = [resolve(scheme, count, senders, fixed_width) for count in counts]
+    given = _parameters(parameters)
+    cases = [resolve(scheme, count, senders, fixed_width, given) for count in counts]
     print(dof_csv(cases, phases) if csv else dof_table(cases, phases) + "\n")
     print(dof_notes(cases[0].scheme, senders, fixed_width), file=sys.stderr if csv else sys.stdout)
 
 
-def _schedule(scheme: str, users: Text, transmitters: Text, width: Text) -> "Schedule":
+def _parameters(text: Text) -> dict[str, Any]:
+    if text is None:
+        return {}
+    from linksim.config.document import read_flag
+    from linksim.config.settings import read_parameters
+
+    given = read_flag("--parameters", text)
+    with keyed(), under("parameters"):
+        return dict(read_parameters(given))
+
+
+def _schedule(
+    scheme: str, users: Text, transmitters: Text, width: Text, parameters: Text
+) -> "Schedule":
     from linksim.config.expand import read_schedule
 
+    sizes = {"users": users, "transmitters": transmitters, "width": width}
+    given = _parameters(parameters)
     with keyed():
-        return read_schedule(
-            {"scheme": scheme, "users": users, "transmitters": transmitters, "width": width}
-        )
+        return read_schedule({"scheme": scheme, **sizes, "parameters": given})
 
 
 @app.command()
@@ -210,6 +228,7 @@ def show(
     users: Users = None,
     transmitters: Transmitters = None,
     width: Width = None,
+    parameters: Parameters = None,
     slots: Annotated[Text, _option("FIRST:LAST", "The slots to describe, from 1.")] = None,
     plot: Annotated[
         Path | None, _path_option("FILE", "Draw the schedule into a PNG, PDF or SVG.")
@@ -219,7 +238,7 @@ def show(
     from linksim.report.schedule import phase_summary, read_slots, slot_lines
     from linksim.schedule.planner import plan
 
-    schedule = _schedule(scheme, users, transmitters, width)
+    schedule = _schedule(scheme, users, transmitters, width, parameters)
     with keyed(), under("slots"):
         chosen = read_slots(slots, schedule.slots)
     detailed = slots is not None or schedule.slots <= _SHOWN_WHOLE
@@ -243,10 +262,14 @@ def show(
 
 @app.command()
 def verify(
-    scheme: Scheme, users: Users = None, transmitters: Transmitters = None, width: Width = None
+    scheme: Scheme,
+    users: Users = None,
+    transmitters: Transmitters = None,
+    width: Width = None,
+    parameters: Parameters = None,
 ) -> None:
     """Check that a scheme is causal and, without noise, returns every symbol."""
-    schedule = _schedule(scheme, users, transmitters, width)
+    schedule = _schedule(scheme, users, transmitters, width, parameters)
     from linksim.measure.waveforms import noiseless_error
     from linksim.schedule.facts import side_of
 

@@ -29,10 +29,13 @@ def test_symbols_over_slots_is_the_reference_dof(scheme):
             try:
                 counted = schemes.size(case).slots
             except ValueError as error:
-                assert f"over the limit of {MAX_SLOTS:,}" in str(error)
-                assert case.users >= 8
+                if "is a formula" in str(error):
+                    assert (scheme, case.users) == ("ic-delayed", 2) or min(case[1:3]) > 2
+                else:
+                    assert f"over the limit of {MAX_SLOTS:,}" in str(error)
+                    assert case.users >= 8 - scheme.endswith("delayed")
             else:
-                schedule = linksim.build(*case)
+                schedule = linksim.build(*case[:4])
                 assert (schedule.dof, schedule.slots) == (Fraction(row["dof"]), counted), row
 
 

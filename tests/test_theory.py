@@ -21,7 +21,7 @@ SIZES = range(3, 61)
 def test_reference_table():
     for row in reference("dof"):
         case = resolve(row["scheme"], int(row["users"]), int(row["transmitters"]))
-        assert dof(*case) == Fraction(row["dof"]), row
+        assert dof(*case[:4]) == Fraction(row["dof"]), row
         assert str(case.width or "") == row["width"], row
 
 

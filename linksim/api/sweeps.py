@@ -76,7 +76,7 @@ def sweep(
     """
     check_schedule(schedule)
     for key in settings:
-        if find_name(key, ("scheme", "users", "transmitters", "width")):
+        if find_name(key, ("scheme", "users", "transmitters", "width", "parameters")):
             raise InputError(f"{key} belongs to the schedule; give it to `build`")
     settings |= {"trials": trials, "draws": draws, "decoder": decoder}
     curves = expand_call({"scheme": schedule.name, "snr_db": snr_db, **settings}, seed, schedule)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from linksim.arrays import Ints, Reals, group_by
 from linksim.compiler.graph import tap
@@ -36,7 +37,8 @@ class Calibration:
     def __init__(self, network: Network, snr_db: Reals, checkpoint: Checkpoint) -> None:
         self._network, self.power = network, 10 ** (snr_db / 10)
         self._checkpoint = checkpoint
-        self._nominal_is_exact = _mixes_are_uncorrelated(network)
+        self._powers_add = _mixes_are_uncorrelated(network)
+        self._nominal_is_exact = self._powers_add and not network.blocks.precoded
         links, gains, ridges = network.links, network.gains, network.ridges
         # Settings that are not reached yet are NaN, so that using one early cannot go unseen.
         self.amplitudes = np.full((len(gains.level), len(snr_db)), np.nan)
@@ -61,11 +63,20 @@ class Calibration:
         alike = scramble(
             network.graph.signature.data[sends.value[members]] + scramble(sends.step[members])
         )
-        if not self._nominal_is_exact and len(members) <= _MOST_UNPOOLED:
+        if not self._powers_add and len(members) <= _MOST_UNPOOLED:
             alike = scramble(members)  # where terms are correlated, alike sends may still differ
-        pools = [members[pool] for pool in group_by(alike + scramble(sends.gain_class[members]))]
-        powers = self._powers([sends.value[pool] for pool in pools])
-        owners = sends.gain_class[[pool[0] for pool in pools]]
+        exact = np.isfinite(known := sends.power[members])
+        alike[exact] = scramble(np.round(known[exact] * 1e15))
+        pools = group_by(alike + scramble(sends.gain_class[members]))
+        powers = np.outer(known[[pool[0] for pool in pools]], np.ones_like(self.power))
+        if len(open_ := np.flatnonzero(np.isnan(powers[:, 0]))):
+            powers[open_] = self._powers([sends.value[members[pools[k]]] for k in open_])
+        # The limit holds for a beam, summed over its antennas. Of alike beams, one will do.
+        pool_of, starts = np.empty(len(members), int), np.flatnonzero(sends.begins_beam[members])
+        pool_of[np.concatenate(pools)] = np.arange(len(pools)).repeat(list(map(len, pools)))
+        first = np.unique(np.add.reduceat(scramble(pool_of), starts), return_index=True)[1]
+        beams = sparse.csr_array((np.ones(len(members)), pool_of, [*starts, len(members)]))
+        powers, owners = beams[first] @ powers, sends.gain_class[members[starts[first]]]
         for number in classes:
             sharing = network.gains.width[number] if network.links.power == "total" else 1
             strongest = powers[owners == number].max(axis=0)
@@ -78,14 +89,14 @@ class Calibration:
         is small, regularising by it would cost a bit or more, so take the typical power. Once it
         is not, only the mean keeps the power sent light-tailed enough for a pilot to find.
         """
-        equations, owner, exposure = (column.data for column in self._network.probed)
+        equations, owner, exposure = (column.data for column in self._network.solver.probed)
         pools = [equations[owner == number] for number in classes]
         (size, mean), _ = self._pilot(pools, _ERROR_SAMPLES, _errors)
         typical = _typical(size)
         errors = typical + (mean - typical) * mean / (mean + _SMALL_ERROR)
-        if self._network.blocks.side.feedback:
-            # Outputs fed back are solved with a faulty H. The pilot has seen its errors on the
-            # inputs that were subtracted, but those on the unknowns are in no signal.
+        if self._network.blocks.side.feedback or self._network.blocks.shaped:
+            # These are solved with a faulty H. The pilot has seen its errors on the inputs that
+            # were subtracted, but those on the unknowns are in no signal.
             exposed = np.array([exposure[owner == number].mean() for number in classes])
             errors += np.outer(exposed, self._csit_variance)
         self._ridges[classes] = errors
@@ -95,7 +106,7 @@ class Calibration:
         graph = self._network.graph
         if np.isin(np.concatenate(pools), self._network.symbols).all():
             return np.ones((len(pools), len(self.power)))
-        if self._nominal_is_exact and not self._network.ridges.level:
+        if self._powers_add and not self._network.ridges.level:
             powers = _exact_powers(graph.program(tap(Op.KEEP, np.concatenate(pools))), self.tuning)
             return np.maximum.reduceat(powers, _starts(pools))
 
@@ -129,6 +140,8 @@ class Calibration:
         pools = [pool[: -(-samples // (batches * LANES))] for pool in pools]
         program = self._network.graph.program(tap(Op.KEEP, np.concatenate(pools)))
         tuning, starts = self.tuning, _starts(pools)
+        if len(program.classes) == 1 and not (program.regularised or program.faulty_csit):
+            tuning = tuning.at(slice(1))  # no noise reaches these values, so all points are alike
         seed, fading = np.random.SeedSequence(_PILOT_SEED), self._network.links.fading
         totals: dict[int, Reals] = {}
         for draw in draw_trials(program, fading, seed, batches * LANES, 1, 16 * program.places):
@@ -143,7 +156,8 @@ class Calibration:
                 ):
                     totals[point] = totals.get(point, 0) + np.add.reduceat(column, starts, axis=1)
         sizes = np.array([[len(pool) * batches * LANES] for pool in pools])
-        return np.stack(list(totals.values()), axis=-1) / sizes, sizes
+        means = np.stack(list(totals.values()), axis=-1) / sizes
+        return np.broadcast_to(means, (*means.shape[:-1], len(self.power))), sizes
 
 
 def _abs2(lanes: Reals) -> Reals:
@@ -171,6 +185,8 @@ def _mixes_are_uncorrelated(network: Network) -> bool:
     Distinct symbols and channel outputs are, on channels that are independent and of zero mean.
     """
     blocks = network.blocks
+    if blocks.shaped:
+        return False
     is_mix = np.array([not family.on_air for family in blocks.families])[blocks.family]
     for family in blocks.families:
         combined = (family.weights != 0) & ((family.weights != 0).sum(axis=2, keepdims=True) > 1)

@@ -1,5 +1,6 @@
 """A dataflow graph of instructions, and its assembly into a program."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from linksim.arrays import Complexes, Ints, Mask, Reals
 from linksim.compiler.signatures import Hashes, scramble
 from linksim.kernels.assembly import TAP, assemble, demand_order
 from linksim.kernels.instructions import HEADER, NONE, Field, Op
-from linksim.runtime.program import Coefficients, Program
+from linksim.runtime.program import DERIVED, DERIVED_FROM_COPIES, Coefficients, Derivation, Program
 
 Taps = NDArray[np.void]
 
@@ -67,6 +68,7 @@ class Graph:
         self.slot, self.link = Column(np.int32, [0]), Column(np.int32, [0])
         self.scale, self.truth = Column(np.float64, [1]), Column(np.int32, [NONE])
         self._constants: dict[complex, int] = {}
+        self._derivations: list[Derivation] = []
 
     def add_sources(self, classes: Ints, scale: Reals) -> Ints:
         self.source_scale.extend(scale)
@@ -77,6 +79,20 @@ class Graph:
         self.scale.extend(scale)
         self.truth.extend(truth)
         return self.slot.number(slot)
+
+    def derive(
+        self, rule: Callable[[Reals, Ints, Ints], None], reads: Ints, width: int, slow: bool = False
+    ) -> Ints:
+        """`width` new channel entries for each row of `reads`, from which `rule` computes them."""
+        faulty, shape = bool(self._faulty(reads).any()), (len(reads), width)
+        nowhere, truth = np.zeros(shape, np.int32), DERIVED_FROM_COPIES if faulty else DERIVED
+        writes = self.add_channels(nowhere, nowhere, np.full(shape, width**-0.5), nowhere + truth)
+        self._derivations.append(Derivation(rule, reads, writes, faulty, slow))
+        return writes
+
+    def _faulty(self, channels: Ints | int) -> Mask:
+        truth = self.truth.data[channels]
+        return np.asarray((truth >= 0) | (truth == DERIVED_FROM_COPIES))
 
     def combine(
         self,
@@ -134,7 +150,7 @@ class Graph:
 
     def exposure(self, terms: Terms) -> Reals:
         """The summed mean square of each row's errors, if CSIT errors have unit variance."""
-        faulty = self.truth.data[terms.channel] >= 0
+        faulty = self._faulty(terms.channel)
         return np.asarray(
             (abs(terms.constant * self.scale.data[terms.channel]) ** 2 * faulty).sum(-1)
         )
@@ -193,7 +209,8 @@ class Graph:
         classes, source_class = np.unique(self.source_class.data[sources], return_inverse=True)
         solves = start[order[:count]]
         solves = solves[code[solves + Field.OP] == Op.SOLVE]
-        used = self._with_truths(channels[:channel_count])
+        used, derivations = self._with_origins(channels[:channel_count])
+        used = self._with_truths(used)
         return Program(
             code=out,
             constants=np.array(list(self._constants), np.complex128),
@@ -201,6 +218,7 @@ class Graph:
             widest=widest,
             channels=self._coefficients(used),
             channel_numbers=used,
+            derivations=self._renumbered(derivations, used),
             sources=sources,
             source_class=source_class.astype(np.int32),
             source_scale=self.source_scale.data[sources],
@@ -212,6 +230,31 @@ class Graph:
             slots=self._slots,
         )
 
+    def _with_origins(self, used: Ints) -> tuple[Ints, list[Derivation]]:
+        """The derivations of the entries `used`, and all the entries that those touch."""
+        if not self._derivations:
+            return used, []
+        needed, kept = np.zeros(self.slot.size, bool), []
+        needed[used] = True
+        for each in reversed(self._derivations):
+            if (cases := needed[each.writes].any(axis=1)).any():
+                kept.append(each._replace(reads=each.reads[cases], writes=each.writes[cases]))
+                needed[kept[-1].reads] = needed[kept[-1].writes] = True
+        needed[used] = False
+        return np.concatenate([used, np.flatnonzero(needed)], dtype=np.int32), kept[::-1]
+
+    def _positions(self, used: Ints) -> Ints:
+        position = np.full(self.slot.size, NONE, np.int32)
+        position[used] = np.arange(len(used))
+        return position
+
+    def _renumbered(self, derivations: list[Derivation], used: Ints) -> tuple[Derivation, ...]:
+        position = self._positions(used) if derivations else used
+        return tuple(
+            each._replace(reads=position[each.reads], writes=position[each.writes])
+            for each in derivations
+        )
+
     def _with_truths(self, used: Ints) -> Ints:
         """A faulty copy needs its true channel drawn, even if no instruction reads that."""
         truth = self.truth.data[used]
@@ -219,10 +262,8 @@ class Graph:
 
     def _coefficients(self, used: Ints) -> Coefficients:
         truth = self.truth.data[used]
-        if (truth >= 0).any():
-            position = np.full(self.slot.size + 1, NONE, np.int32)
-            position[used] = np.arange(len(used))
-            truth = position[self.truth.data[used]]
+        if (copies := truth >= 0).any():
+            truth[copies] = self._positions(used)[truth[copies]]
         return Coefficients(
             self.slot.data[used], self.link.data[used], self.scale.data[used], truth
         )

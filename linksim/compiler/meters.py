@@ -26,6 +26,6 @@ def meter_power(network: Network, calibration: Calibration, draws: int) -> tuple
     pair = phase * network.nodes.transmitters + sends.transmitter
     meters, meter = np.unique(pair * classes + sends.gain_class, return_inverse=True)
     _, first, merged = np.unique(meters // classes, return_index=True, return_inverse=True)
-    samples = draws * np.bincount(merged[meter])[merged, None]
+    samples = draws * np.bincount(merged[meter[sends.begins_beam]])[merged, None]
     weights = calibration.amplitudes[meters % classes] ** 2 / calibration.power / samples
     return tap(Op.POWER, sends.value, meter), Meters(first, weights)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from itertools import product
 from math import prod
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ from linksim.theory.cases import NAMES
 
 MAX_CURVES = 500
 
+_PARAMETER = "a parameter"  # of a scheme, whatever it is called
 _WHOLE = ("snr_db",)  # a list is their one value
 _COUNTS = ("users", "transmitters", "width")
 _LARGE = ("trials", "draws")  # 10 000 may be one number
@@ -52,7 +54,9 @@ def choices(name: str, value: Any, key: Key) -> list[Choice]:
     if name in _WHOLE:
         return [Choice(value, key)]
     if isinstance(value, Mapping):
-        parts = [choices(_spelled(k), item, (*key, str(k))) for k, item in value.items()]
+        inner = (_PARAMETER if name == "parameters" else _spelled(k) for k in value)
+        named = zip(inner, value.items(), strict=True)
+        parts = [choices(each, item, (*key, str(k))) for each, (k, item) in named]
         check_count(prod(map(len, parts)), key)
         values = ([choice.value for choice in picked] for picked in product(*parts))
         return [Choice(dict(zip(value, picked, strict=True)), key) for picked in values]
@@ -81,6 +85,9 @@ def _written_out(name: str, text: str) -> list[Any] | None:
         names = [part.strip() for part in text.strip().strip("[]").split(",")]
         one_path = is_custom(text) and not all(is_custom(n) or find_name(n, NAMES) for n in names)
         return None if one_path or names == [text.strip()] else names
+    if name == _PARAMETER:
+        with suppress(ValueError):  # it may be any text
+            return read_several(text, MAX_CURVES)
     if name not in _NUMBERS or (name in _LARGE and re.fullmatch(r"\d+([,\s]\d{3})+", text.strip())):
         return None
     return read_several(text, MAX_CURVES, name in _COUNTS, "db" if name in _DECIBELS else "")

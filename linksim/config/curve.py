@@ -24,7 +24,7 @@ class Curve:
     label: str = ""
 
     def schedule(self) -> Schedule:
-        return self.source if isinstance(self.source, Schedule) else schemes.build(*self.source)
+        return self.source if isinstance(self.source, Schedule) else schemes.build_case(self.source)
 
     @property
     def source_name(self) -> str:

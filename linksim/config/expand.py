@@ -1,6 +1,5 @@
 """From a config to its curves: lists are expanded, and everything is checked before any work."""
 
-import os
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from itertools import product
@@ -25,9 +24,8 @@ from linksim.measure.setup import Candidate, Setup
 from linksim.schedule.blocks import Schedule, SideInformation
 from linksim.schedule.facts import side_of
 from linksim.schedule.planner import plan
-from linksim.schemes.custom import is_custom, load_custom
 from linksim.spelling import find_name, means_absent, nearest_name
-from linksim.theory.cases import Case, CaseError, resolve, scheme_name
+from linksim.theory.cases import Case, CaseError
 
 TOP_KEYS = ("curves", "seed", *CurveSettings.model_fields)
 
@@ -131,6 +129,9 @@ def _curve(
 ) -> tuple[CurveSettings, Curve]:
     settings = _validate(CurveSettings, chosen, entry)
     try:
+        shared = settings.parameters and "parameters" not in own
+        if shared and not schemes.has_parameters(settings.scheme):
+            settings = settings.model_copy(update={"parameters": ()})
         source = schedule or _find_scheme(settings, folder)
         if isinstance(source, Schedule):
             name, slots, side = source.name, source.slots, side_of(source)
@@ -143,7 +144,8 @@ def _curve(
         if isinstance(source, Schedule) and schedule is None:
             plan(source)  # a wrong scheme is refused now, not after the curves before it
         sizes = {"scheme": name, "users": source.users, "transmitters": source.transmitters}
-        settings = settings.model_copy(update=sizes)
+        parameters = tuple(source.parameters.items())
+        settings = settings.model_copy(update={**sizes, "parameters": parameters})
         setup = Setup(
             links=settings.plain_links(),
             snr_db=settings.snr_db,
@@ -153,6 +155,8 @@ def _curve(
         )
         written = settings.model_dump(mode="json", exclude=set(missing_links(side)))
         written["width"] = source.width
+        if not parameters:
+            del written["parameters"]
         curve = Curve(source, slots, setup, seed, settings.trials, settings.precision, written)
         setup.decoder.check(Candidate(name, source.users, slots, curve.schedule), setup)
     except (InputError, CaseError) as error:
@@ -162,14 +166,8 @@ def _curve(
 
 def _find_scheme(settings: CurveSettings, folder: Path) -> Case | Schedule:
     """A shipped scheme's checked size, or a user's schedule."""
-    sizes = settings.transmitters, settings.width
-    if is_custom(settings.scheme):
-        scheme = os.path.expanduser(settings.scheme)  # noqa: PTH111 - it is more than a path
-        return load_custom(scheme, folder, settings.users, *sizes)
-    name = scheme_name(settings.scheme)
-    if settings.users is None:
-        raise InputError(f"{name} needs a number of users, such as 3", "users")
-    return resolve(name, settings.users, *sizes)
+    sizes = settings.users, settings.transmitters, settings.width
+    return schemes.find(settings.scheme, folder, sizes, dict(settings.parameters))
 
 
 def _applicable(
@@ -205,4 +203,4 @@ def read_schedule(given: Mapping[str, Any]) -> Schedule:
     """The schedule that `scheme` and its sizes name, unchecked for causality."""
     settings = _validate(CurveSettings, {k: Choice(value, (k,)) for k, value in given.items()})
     source = _find_scheme(settings, Path())
-    return source if isinstance(source, Schedule) else schemes.build(*source)
+    return source if isinstance(source, Schedule) else schemes.build_case(source)

@@ -15,6 +15,7 @@ def _parts(settings: CurveSettings) -> dict[str, tuple[str, bool]]:
         "transmitters": (f"M={s.transmitters}", s.transmitters != s.users),
         "users": (f"K={s.users}", True),
         "width": (f"width {s.width or 'best'}", s.width is not None),
+        **{f"{key}=": (f"{key}={value}", True) for key, value in s.parameters},
         "decoder": (s.decoder, s.decoder != CurveSettings.model_fields["decoder"].default),
         "modulation": (s.modulation or "gaussian", s.modulation is not None),
         **{name: (changed.get(name, words), name in changed) for name, words in usual.items()},
@@ -27,7 +28,8 @@ def _parts(settings: CurveSettings) -> dict[str, tuple[str, bool]]:
 def entry_labels(variants: list[CurveSettings]) -> list[str]:
     """A label for each of the curves that one entry of `curves` stands for."""
     parts = [_parts(settings) for settings in variants]
-    varying = {name for name in parts[0] if len({each[name][0] for each in parts}) > 1}
+    names = {name for each in parts for name in each}
+    varying = {name for name in names if len({each.get(name, ("",))[0] for each in parts}) > 1}
     if not any(each["transmitters"][1] for each in parts):
         varying.discard("transmitters")
     labels = []

@@ -1,14 +1,17 @@
 """The settings of one curve, checked."""
 
 import re
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PlainSerializer, WithJsonSchema
 
 from linksim.channel.modulation import MODULATIONS
 from linksim.config.links import Links
 from linksim.config.ranges import read_snr
-from linksim.config.values import number, one_of, whole
+from linksim.config.values import number, one_of, read_decimal, whole
+from linksim.errors import InputError
 from linksim.measure.decoders import DECODERS
 
 DEFAULT_SEED = 1
@@ -42,6 +45,23 @@ def _label(value: Any) -> str:
             "file and r'...' in Python"
         )
     return text
+
+
+def read_parameters(given: Any) -> tuple[tuple[str, Any], ...]:
+    """Pairs, since settings must be hashable. Text that is a number, such as 1e-3, becomes one."""
+    if not isinstance(given, Mapping | None):
+        raise ValueError(f"expected names and values such as {{extension: 2}}, got {given!r}")
+    pairs = []
+    for name, value in (given or {}).items():
+        value = value.item() if hasattr(value, "item") else value
+        if not str(name).isidentifier() or not isinstance(value, str | int | float | None):
+            raise InputError("a parameter is a name with a number, a word or true/false", str(name))
+        if isinstance(value, str):
+            with suppress(ValueError):
+                exact = read_decimal(value)
+                value = int(exact) if exact == int(exact) else float(exact)
+        pairs.append((str(name), value))
+    return tuple(pairs)
 
 
 class Options(Links):
@@ -83,6 +103,12 @@ class CurveSettings(Options):
     width: Annotated[int, whole()] | None = Field(
         default=None, description="mu or nu; default: the best."
     )
+    parameters: Annotated[
+        tuple[tuple[str, Any], ...],
+        BeforeValidator(read_parameters),
+        PlainSerializer(dict),
+        WithJsonSchema({"type": "object"}),
+    ] = Field(default_factory=tuple, description="Further arguments of the scheme's function.")
     label: Annotated[str, BeforeValidator(_label)] | None = Field(
         default=None, description="The curve's name in tables and plots."
     )

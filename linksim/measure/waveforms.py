@@ -14,18 +14,22 @@ from linksim.compiler.noises import noise_class
 from linksim.errors import InputError, RunError, SchemeError
 from linksim.kernels.instructions import Op
 from linksim.kernels.lanes import LANES, allocate, by_trial
-from linksim.runtime.draws import Draw, Fader, Normals, draw_trials
+from linksim.runtime.draws import Draw, Fader, Normals, derive, draw_trials
 from linksim.runtime.passes import run_passes
 from linksim.runtime.program import Coefficients, Tuning
 from linksim.schedule.blocks import Schedule
-from linksim.schedule.facts import side_of
 from linksim.schedule.naming import signal_name
 from linksim.schedule.planner import plan
+
+_SINGULAR = 1e-13  # the reciprocal of a condition number that leaves three digits
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """One trial with M transmitters, K receivers and N symbols. Indices start at 0."""
+    """One trial with M transmit antennas, K receive antennas and N symbols. Indices start at 0.
+
+    Antennas are counted node after node.
+    """
 
     h: Complexes  # (slots, K, M)
     x: Complexes  # (slots, M, draws)
@@ -43,21 +47,14 @@ class Tracer:
 
     def __init__(self, schedule: Schedule, links: Links, snr_db: float) -> None:
         network = Network(plan(schedule), links, everything=True)
-        blocks, slots = network.blocks, schedule.slots
+        blocks = network.blocks
         calibration, sends = Calibration(network, np.array([snr_db]), lambda: None), network.sends
         self._schedule, self._fading, self._sends = schedule, links.fading, sends
-        self._tuning, self._amplitude = (
-            calibration.tuning,
-            calibration.amplitudes[sends.gain_class, 0],
-        )
-
-        listeners = network.nodes.listeners
-        self._link_power = network.link_power
-        nominal, amplitude = np.zeros((slots, listeners)), np.zeros((slots, 1))
-        np.add.at(nominal, sends.slot, self._link_power.T[sends.transmitter])
-        amplitude[sends.slot, 0] = self._amplitude
-        self._scale = np.sqrt(np.where(nominal > 0, nominal, 1))
-        self._unit = self._scale * amplitude
+        self._tuning, amplitude = calibration.tuning, calibration.amplitudes[network.slot_gain]
+        self._nodes, listeners = network.nodes, network.nodes.listeners
+        self._link_power, self._scale = network.channels.link_power, network.channels.slot_scale
+        self._amplitude, self._unit = amplitude[sends.slot, 0], self._scale * amplitude
+        self._systems, self._entries = network.solver.at_receivers, network.graph.slot.size
 
         heard = np.stack([network.heard[blocks.heard(k)] for k in range(listeners)], axis=1)
         groups = [network.symbols, network.estimates, sends.value, heard.ravel()]
@@ -68,13 +65,13 @@ class Tracer:
         self, seed: int, draws: int, h: ArrayLike | None, duplex_h: ArrayLike | None
     ) -> Trace:
         schedule, program = self._schedule, self._program
-        duplex, users = side_of(schedule).duplex, schedule.users
+        duplex, rows, owner = self._nodes.duplex, self._nodes.rows, self._nodes.port_owner
         if duplex_h is not None and not duplex:
             raise InputError(f"{schedule.name} is not a full-duplex scheme; leave out duplex_h")
         channel_seed, error_seed, source_seed = np.random.SeedSequence(seed).spawn(3)
         every = self._draw_channels(channel_seed)
-        _replace("h", every[:, :users], h)
-        _replace("duplex_h", every[:, users:], duplex_h)
+        _replace("h", every[:, :rows], h)
+        _replace("duplex_h", every[:, rows:], duplex_h)
 
         wanted = program.channels
         errors = by_trial(Normals(error_seed).draw(1, wanted.scale, 1))[0, :, 0]
@@ -83,6 +80,9 @@ class Tracer:
         used[0] = 1
         channels = allocate(1, len(used))
         channels[0] = np.stack([used.real, used.imag], axis=1)[..., None]
+        derive(program, channels)
+        if h is not None:
+            self._check_solves(by_trial(channels)[0], abs(every[:, :rows]).max())
         normals = Normals(source_seed)
         kept = [
             by_trial(result.kept[:, :, 0, 0])
@@ -97,21 +97,37 @@ class Tracer:
         if not np.isfinite(estimates).all():
             raise RunError("the channels leave a receiver with a singular system of equations")
 
-        x = np.zeros((schedule.slots, schedule.transmitters, draws), complex)
-        x[self._sends.slot, self._sends.transmitter] = sent * self._amplitude[:, None]
+        x = np.zeros((schedule.slots, len(owner), draws), complex)
+        x[self._sends.slot, self._sends.port] = sent * self._amplitude[:, None]
         heard = heard.reshape(schedule.slots, -1, draws) * self._unit[..., None]
         antenna_h = antenna_y = None
         if duplex:
             # The kernels leave out a transmitter's own signal, which it can cancel exactly.
-            antenna_h = every[:, users:]
-            antenna_y = heard[:, users:] + antenna_h.diagonal(axis1=1, axis2=2)[..., None] * x
+            antenna_h = every[:, rows:]
+            antenna_y = heard[:, rows:] + (antenna_h * (owner[:, None] == owner)) @ x
         nodes = schedule.source, schedule.sink
         return Trace(
-            every[:, :users], x, heard[:, :users], antenna_h, antenna_y, symbols, estimates, *nodes
+            every[:, :rows], x, heard[:, :rows], antenna_h, antenna_y, symbols, estimates, *nodes
         )
 
+    def _check_solves(self, used: Complexes, largest: float) -> None:
+        """Refuse channels on which a receiver's solve would only amplify rounding errors."""
+        channels = np.zeros(self._entries, complex)
+        channels[self._program.channel_numbers] = used
+        singular = []
+        for systems in self._systems:
+            values = np.linalg.svd(np.nan_to_num(systems.matrices(channels)), compute_uv=False)
+            lost = values[:, -1] <= _SINGULAR * np.maximum(values[:, 0], min(largest, 1))
+            singular += [(int(slot), systems.node) for slot in systems.slots[lost]]
+        if singular:
+            slot, node = min(singular)
+            raise RunError(
+                f"slot {slot + 1}: h leaves {self._nodes.name(node)} with a singular system of "
+                "equations for that send; give channels whose rows are independent and not zero"
+            )
+
     def _draw_channels(self, seed: np.random.SeedSequence) -> Complexes:
-        """Every link in every slot, as (slots, listeners, transmitters)."""
+        """Every link in every slot, as (slots, listeners, ports)."""
         slots, links = self._schedule.slots, self._link_power.size
         slot, link = np.divmod(np.arange(-1, slots * links), links)
         wanted = Coefficients(

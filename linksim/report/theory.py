@@ -19,7 +19,7 @@ def _rows(cases: list[Case], phases: bool) -> list[tuple[Case, str, Fraction]]:
     return [
         (case, name, dof)
         for case in cases
-        for name, dof in (phases and phase_dofs(*case)) or [("all", closed_form(*case))]
+        for name, dof in (phases and phase_dofs(*case[:4])) or [("all", closed_form(*case))]
     ]
 
 
@@ -34,13 +34,15 @@ def dof_csv(cases: list[Case], phases: bool) -> str:
 def dof_table(cases: list[Case], phases: bool) -> str:
     columns = ["scheme", "users", "transmitters", "width", "phase", "decimal", "DoF"]
     shown = [k for k in range(7) if (k != 3 or cases[0].width) and (k != 4 or phases)]
-    rows = [[*case, name, f"{float(dof):.6f}", dof] for case, name, dof in _rows(cases, phases)]
+    rows = [[*case[:4], name, f"{float(dof):.6f}", dof] for case, name, dof in _rows(cases, phases)]
     left = [shown.index(k) for k in (0, 4, 6) if k in shown]
     return table([columns[k] for k in shown], ([row[k] for k in shown] for row in rows), left)
 
 
 def dof_notes(scheme: str, transmitters: int | None, width: int | None) -> str:
     """The limit as K grows, with any given `transmitters` and `width` held fixed."""
+    if scheme == "ic-aligned":
+        return "Limit as the extension grows: 1.500000"
     value = limit(scheme, transmitters, width)
     held = f" at width {width}" if width else ""
     if transmitters and scheme in ("x-fd", "mat", "x-full-csit"):

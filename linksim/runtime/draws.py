@@ -8,12 +8,14 @@ import numpy as np
 
 from linksim.arrays import Ints, Reals
 from linksim.channel.fading import Fading
+from linksim.kernels.instructions import NONE
 from linksim.kernels.lanes import LANES, VALUE_BYTES, allocate
 from linksim.kernels.normals import correlate, draw_normals, new_state
 from linksim.runtime.program import Coefficients, Program
 
 # For the random numbers drawn at once. With fewer, threads wait for the GIL.
 _DRAW_BYTES = 20 * 2**20
+_CALLS_AT_ONCE = 4096  # of users' functions, between which nothing can stop a run
 
 
 class Draw(NamedTuple):
@@ -63,7 +65,7 @@ class Fader:
             values = self._normals.draw(batches, scale, 1)[:, :, 0]
         else:
             values = self._normals.draw(batches, np.ones_like(scale), 1)[:, :, 0]
-            true = np.flatnonzero(self._wanted.truth < 0)[1:]
+            true = np.flatnonzero(self._wanted.truth == NONE)[1:]
             values[:, true] = self._shape(np.ascontiguousarray(values[:, true]), true)
             values *= scale[:, None, None]
         values[:, 0] = [[1.0], [0.0]]
@@ -110,10 +112,21 @@ def draw_trials(
     fader, normals = Fader(program.channels, fading, channel_seed), Normals(source_seed)
     values = len(program.channels.scale) + len(program.sources) * draws + held
     at_once = LANES * max(1, _DRAW_BYTES // (values * VALUE_BYTES))
+    if calls := sum(derivation.slow for derivation in program.derivations):
+        at_once = min(at_once, LANES * max(1, _CALLS_AT_ONCE // (calls * LANES)))
     for done in range(0, trials, at_once):
         count = min(at_once, trials - done)
         batches = -(-count // LANES)
-        yield Draw(fader.draw(batches), normals.draw(batches, program.source_scale, draws), count)
+        channels = derive(program, fader.draw(batches))
+        yield Draw(channels, normals.draw(batches, program.source_scale, draws), count)
+
+
+def derive(program: Program, channels: Reals, faulty: bool = False) -> Reals:
+    """Fill in the entries that follow from the true channels, or else from the faulty copies."""
+    for derivation in program.derivations:
+        if derivation.faulty == faulty:
+            derivation.rule(channels, derivation.reads, derivation.writes)
+    return channels
 
 
 def known_channels(program: Program, draw: Draw, error: float) -> Reals:
@@ -125,4 +138,4 @@ def known_channels(program: Program, draw: Draw, error: float) -> Reals:
     seen = allocate(*channels.shape[:2])
     seen[:] = channels
     seen[:, copies] = channels[:, wanted.truth[copies]] + error * channels[:, copies]
-    return seen
+    return derive(program, seen, faulty=True)

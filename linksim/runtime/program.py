@@ -1,5 +1,6 @@
 """A compiled program, and the settings that tune it to the SNR."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -10,6 +11,8 @@ from linksim.arrays import Complexes, Ints, Reals
 
 SYMBOL_CLASS = 0
 """The source class of the symbols. All other classes are noises."""
+DERIVED, DERIVED_FROM_COPIES = -2, -3
+"""In `Coefficients.truth`, entries that are not drawn. The second kind depends on the SNR."""
 
 
 class Coefficients(NamedTuple):
@@ -18,7 +21,19 @@ class Coefficients(NamedTuple):
     slot: Ints
     link: Ints  # see `Nodes.link`
     scale: Reals  # root mean square
-    truth: Ints  # for a transmitter's faulty copy, the entry that it copies; otherwise -1
+    truth: (
+        Ints  # for a transmitter's faulty copy, the entry that it copies; otherwise NONE or DERIVED
+    )
+
+
+class Derivation(NamedTuple):
+    """Channel entries that follow from others: the weights of a precoder or of an isolate."""
+
+    rule: Callable[[Reals, Ints, Ints], None]  # fills in `writes` of the channels, from `reads`
+    reads: Ints  # (cases, entries)
+    writes: Ints  # (cases, entries)
+    faulty: bool  # whether it reads faulty copies
+    slow: bool  # whether it makes a Python call per trial
 
 
 @dataclass(frozen=True)
@@ -31,6 +46,7 @@ class Program:
     widest: int  # the most values in one instruction's matrix
     channels: Coefficients
     channel_numbers: Ints  # their numbers in the graph
+    derivations: tuple[Derivation, ...]  # each after those whose entries it reads
     sources: Ints  # their numbers in the graph
     source_class: Ints  # indices into `classes`
     source_scale: Reals

@@ -5,15 +5,18 @@ input signals linearly to output signals, either over the air or as an offline m
 """
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from linksim.arrays import Complexes, Ints
+from linksim.arrays import Complexes, Ints, Mask, Reals
+from linksim.errors import InputError
 from linksim.schedule.nodes import Nodes
+from linksim.schedule.shaping import Shaper
 
 
 class SideInformation(NamedTuple):
@@ -27,15 +30,56 @@ class SideInformation(NamedTuple):
     current: bool = False  # H of the slots that it is about to use
     all_outputs: bool = False  # the feedback of every receiver, and not just of its own
 
+    def horizon(self, first_slot: int, slots: int) -> int:
+        """For how many slots of the schedule a transmitter knows H when it makes this send."""
+        return (first_slot + slots * self.current) * self.csi
+
 
 SIDE_INFORMATION = {
     "none": SideInformation("no side information"),
     "delayed-csit": SideInformation("delayed CSIT", csi=True),
+    "current-csit": SideInformation("current CSIT", csi=True, current=True),
     "output-feedback": SideInformation("output feedback", feedback=True),
+    "global-feedback": SideInformation("global feedback", feedback=True, all_outputs=True),
     "shannon-feedback": SideInformation("Shannon feedback", csi=True, feedback=True),
     "full-duplex": SideInformation("full duplex and delayed CSIT", csi=True, duplex=True),
     "broadcast": SideInformation("shared messages and delayed CSIT", csi=True, all_symbols=True),
 }
+
+
+def combine_sides(kinds: object) -> SideInformation:
+    """The side information that a name, or a list of names, stands for."""
+    names = list(kinds) if isinstance(kinds, list | tuple | set | frozenset) else [kinds]
+    for name in names or [kinds]:
+        if not isinstance(name, str) or name not in SIDE_INFORMATION:
+            choices = ", ".join(SIDE_INFORMATION)
+            raise InputError(
+                f"unknown side information {name!r}; use one of {choices}, or a list of them"
+            )
+    sides = [side for name, side in SIDE_INFORMATION.items() if name in names and any(side[1:])]
+    sides = sides or [SIDE_INFORMATION["none"]]
+    words = [side.words for side in sides]
+    if any(side.current for side in sides):
+        words = [w.removesuffix(" and delayed CSIT") for w in words if w != "delayed CSIT"]
+    flags = (any(flag) for flag in zip(*(side[1:] for side in sides), strict=True))
+    return SideInformation(" and ".join(words), *flags)
+
+
+class Nulling(NamedTuple):
+    """The combinations of a receiver's outputs of a block in which some senders cancel."""
+
+    receiver: int
+    senders: tuple[int, ...]  # their positions in the block
+    basis: tuple[int, ...]  # inputs that span what those senders cause at the receiver
+    combinations: int
+
+
+class Isolate(NamedTuple):
+    """The part of one such combination that is due to the senders `keep`, at unit norm."""
+
+    nulling: Nulling
+    combination: int
+    keep: tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,31 +87,84 @@ class Family:
     """All the blocks of one shape, a row each.
 
     In step t of a block, sender s sends `weights[t, s] @ inputs`, and each listener hears a
-    combination of what the senders sent. On the air a step is a slot; the listeners are the
-    receivers and then, under full duplex, the transmitters' own antennas. A mix has one step
-    per output, one sender and one listener.
+    combination of what the senders sent. On the air a step is a slot, a sender is a transmit
+    antenna, and the listeners are those of `Nodes`. A mix has one step per output, one sender
+    and one listener. Isolates are further outputs, and count as the steps after the last.
+
+    Seen as a whole, a block is a set of linear *relations* between its *members*. The members are
+    its inputs, its outputs step by step, and its isolates. There is a relation that defines each
+    output and each isolate, and then one for each of `sums`.
     """
 
     on_air: bool
-    weights: Complexes  # (steps, senders, inputs), with rows of unit norm
+    weights: Complexes  # (steps, senders, inputs); a transmitter's strongest step has unit norm
     listeners: int
     inputs: Ints  # (blocks, inputs)
     first_output: Ints  # (blocks,)
-    senders: Ints  # (blocks, senders); 0 in a mix
+    senders: Ints  # (blocks, senders): ports; 0 in a mix
+    owners: Ints  # (blocks, senders): their transmitters
     first_slot: Ints  # (blocks,); for a mix, the slots that precede it
+    isolated: Ints  # (blocks, isolates): their signal numbers
+    isolates: tuple[Isolate, ...] = ()
+    sums: tuple[tuple[int, ...], ...] = ()  # isolates that make up a whole nulled combination
+    shapers: tuple[Shaper, ...] = ()  # these replace their senders' weights, in a family of one
 
     @property
     def steps(self) -> int:
         return len(self.weights)
 
+    @property
+    def shaped(self) -> bool:
+        """Whether the channel enters in more ways than through the air."""
+        return bool(self.shapers or self.isolates)
+
+    @cached_property
+    def touches(self) -> Mask:
+        """(steps and isolates, inputs): what each output depends on."""
+        used = self.weights != 0
+        kept = [used[:, isolate.keep].any(axis=(0, 1)) for isolate in self.isolates]
+        return np.vstack([used.any(axis=1), *kept])
+
+    @cached_property
+    def sending(self) -> Mask:
+        """(steps, senders): who is not silent."""
+        return np.asarray(self.weights.any(axis=2))
+
+    @cached_property
+    def sender_power(self) -> Reals:
+        """The nominal power of each sender in its strongest step."""
+        return np.asarray((abs(self.weights) ** 2).sum(axis=2).max(axis=0).round(12))
+
     def output(self, rows: Ints | int, step: Ints | int, listener: Ints | int) -> Ints:
         """The signals that `listener` hears in `step` of the blocks `rows`, broadcast."""
-        return np.asarray(self.first_output[rows] + step * self.listeners + listener)
+        heard = np.asarray(self.first_output[rows] + step * self.listeners + listener)
+        if not self.isolates:
+            return heard
+        isolate = np.asarray(step) - self.steps
+        return np.where(isolate < 0, heard, self.isolated[rows, isolate.clip(0)])
 
     def outputs(self, rows: Ints) -> Ints:
-        """All the outputs of the blocks `rows`, as (rows, steps, listeners)."""
+        """All that is heard of the blocks `rows`, as (rows, steps, listeners)."""
         steps, listeners = np.ogrid[: self.steps, : self.listeners]
         return self.output(rows[:, None, None], steps, listeners)
+
+    def members(self, rows: Ints) -> Ints:
+        heard = self.first_output[rows, None] + np.arange(self.steps * self.listeners)
+        return np.hstack([self.inputs[rows], heard, self.isolated[rows]])
+
+    @cached_property
+    def defines(self) -> tuple[Ints, Ints]:
+        """The step and the listener of the output that each defining relation is for."""
+        step, listener = np.divmod(np.arange(self.steps * self.listeners), self.listeners)
+        isolates = np.arange(len(self.isolates))
+        return np.append(step, self.steps + isolates), np.append(listener, 0 * isolates)
+
+    def sum_members(self, number: int, nodes: Nodes) -> tuple[Ints, Ints]:
+        """The members in a sum: the receiver's outputs, and the isolates that they add up to."""
+        parts, inputs = np.array(self.sums[number]), self.inputs.shape[1]
+        rows = nodes.rows_of(self.isolates[parts[0]].nulling.receiver)
+        heard = np.arange(self.steps)[:, None] * self.listeners + rows
+        return inputs + heard.ravel(), inputs + self.steps * self.listeners + parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +183,11 @@ class Blocks:
     phase_names: tuple[str, ...]
     phase: Ints  # (slots,)
     slot_block: Ints  # (slots,)
+    precoded: bool  # whether it has several antennas, a precoder, a function or an isolate
+
+    @property
+    def shaped(self) -> bool:
+        return any(family.shaped for family in self.families)
 
     def locate(self, block: int) -> tuple[Family, int]:
         return self.families[self.family[block]], int(self.row[block])
@@ -101,8 +203,15 @@ class Blocks:
 
     def heard_by(self, receiver: int) -> Ints:
         """All the outputs of a receiver, slot by slot and antennas within a slot."""
-        listeners = self.nodes.listeners_of(self.nodes.receiver_node(receiver))
-        return np.stack([self.heard(listener) for listener in listeners.tolist()], axis=1).ravel()
+        rows = self.nodes.rows_of(receiver).tolist()
+        return np.stack([self.heard(row) for row in rows], axis=1).ravel()
+
+    def hearers(self, listener: int) -> list[int]:
+        """The transmitters to which a listener's outputs are fed back."""
+        if not self.side.feedback or listener >= self.nodes.rows:
+            return []
+        own = [int(self.nodes.row_owner[listener])]
+        return list(range(self.nodes.transmitters)) if self.side.all_outputs else own
 
     @cached_property
     def fingerprint(self) -> str:
@@ -114,6 +223,13 @@ class Blocks:
             weights = np.round(np.stack([family.weights.real, family.weights.imag]) * 1e9)
             shape = np.array([family.on_air, family.listeners])
             arrays += [shape, weights, family.inputs, family.first_output, family.senders]
+        if self.precoded or any(self.side[5:]):
+            # Seeds come from the digest, so what a schedule does not use stays out of it.
+            digest.update(repr((self.side[5:], self.nodes)).encode())
+            for family in self.families:
+                digest.update(repr((family.isolates, [s.senders for s in family.shapers])).encode())
+                samples = (shaper.sample.view(float) for shaper in family.shapers)
+                arrays += [family.isolated, *(np.round(sample * 1e4) for sample in samples)]
         for array in arrays:
             digest.update(repr(array.shape).encode() + array.astype("<i8").tobytes())
         return digest.hexdigest()
@@ -128,6 +244,7 @@ class Schedule:
     transmitters: int
     width: int | None
     _blocks: Blocks
+    parameters: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def slots(self) -> int:

@@ -1,22 +1,26 @@
 """The builder in which every scheme, shipped or a user's, is written."""
 
+import inspect
 import operator
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cache
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from linksim.arrays import Complexes
 from linksim.errors import InputError, SchemeError
-from linksim.schedule.blocks import SIDE_INFORMATION, Blocks, Family, Schedule
+from linksim.schedule.blocks import Blocks, Schedule, combine_sides
+from linksim.schedule.drafts import Draft, sort_into_families, with_deadlines
 from linksim.schedule.nodes import Nodes
+from linksim.schedule.shaping import Function, Shaper, Sight
+from linksim.schedule.weights import Given, Layout, block_weights, checked_matrix
 
 MAX_SLOTS = 500_000
 MAX_NODES = 64
+MAX_ANTENNAS = 64  # of one node
 
 
 class Signal:
@@ -32,47 +36,73 @@ class Signal:
 class Air:
     """The slots of one `Builder.send`."""
 
-    __slots__ = ("_builder", "_first", "_slots")
+    __slots__ = ("_builder", "_draft", "_row")
 
-    def __init__(self, builder: "Builder", first: int, slots: int) -> None:
-        self._builder = builder
-        self._first = first
-        self._slots = slots
+    def __init__(self, builder: "Builder", draft: Draft, row: int) -> None:
+        self._builder, self._draft, self._row = builder, draft, row
 
-    def heard_by(self, receiver: int, slot: int = 0) -> Signal:
+    @property
+    def slot(self) -> int:
+        """The number of its first slot, counted from 0 over the whole schedule."""
+        return self._draft.first_slot[self._row]
+
+    def heard_by(self, receiver: int, slot: int = 0, antenna: int = 0) -> Signal:
         """What `receiver` heard, where `slot` counts from 0 within this send."""
-        net = self._builder
-        receiver = _index("receiver", receiver, net._receivers)
-        slot = _index("slot", slot, self._slots)
-        return Signal(net, self._first + slot * net._listeners + receiver)
+        net, draft = self._builder, self._draft
+        rows = net._rows[_index("receiver", receiver, len(net._rows))]
+        slot = _index("slot", slot, len(draft.weights))
+        listener = rows[_index("antenna", antenna, len(rows))]
+        return Signal(net, draft.first_output[self._row] + slot * draft.listeners + listener)
 
+    def isolate(
+        self, receiver: int, keep: int | Sequence[int], null: int | Sequence[int] = ()
+    ) -> list[Signal]:
+        """What the transmitters `keep` leave at a receiver that cancels the transmitters `null`.
 
-class _Draft:
-    """A family of blocks while it grows."""
+        There is a signal for each independent combination of the receiver's outputs of this send
+        in which `null` cancels. It is free of noise, and its weights have unit norm.
+        """
+        net, draft = self._builder, self._draft
+        receiver = _index("receiver", receiver, len(net._rows))
+        kept, nulled = self._senders("keep", keep), self._senders("null", null)
+        if not kept or set(kept) & set(nulled):
+            raise InputError("isolate needs a transmitter to keep, and none in both keep and null")
+        nulling, isolates = draft.isolates(receiver, kept, nulled)
+        if not isolates:
+            outputs = len(draft.weights) * len(net._rows[receiver])
+            cause = (
+                "what is kept cancels too"
+                if nulling.combinations
+                else (f"null fills all {outputs} of its outputs; give the send more slots")
+            )
+            raise SchemeError(
+                f"slot {self.slot + 1}: RX{receiver + 1} can isolate nothing: {cause}"
+            )
+        numbers, block = draft.isolated[self._row], net._producer[draft.first_output[self._row]]
+        for isolate in isolates:
+            if isolate not in numbers:
+                numbers[isolate] = len(net._producer)
+                net._producer.append(block)
+        net._precoded = True
+        return [Signal(net, numbers[isolate]) for isolate in isolates]
 
-    def __init__(self, number: int, on_air: bool, weights: Complexes, listeners: int) -> None:
-        self.number, self.on_air, self.weights, self.listeners = number, on_air, weights, listeners
-        self.inputs, self.senders = array("i"), array("i")
-        self.first_output, self.first_slot = array("i"), array("i")
-
-    def finish(self) -> Family:
-        count = len(self.first_output)
-        return Family(
-            self.on_air,
-            self.weights,
-            self.listeners,
-            np.array(self.inputs).reshape(count, -1),
-            np.array(self.first_output),
-            np.array(self.senders).reshape(count, -1),
-            np.array(self.first_slot),
-        )
+    def _senders(self, what: str, transmitters: Any) -> tuple[int, ...]:
+        """The positions in this send of some transmitters' antennas."""
+        ports, everyone, found = self._draft.ports(self._row), self._builder._ports, set()
+        for tx in transmitters if np.iterable(transmitters) else [transmitters]:
+            own = everyone[_index(f"a transmitter in {what}", tx, len(everyone))]
+            if own[0] not in ports:
+                raise InputError(f"{what} names transmitter {tx}, which takes no part in this send")
+            found |= {ports.index(port) for port in own}
+        return tuple(sorted(found))
 
 
 class Builder:
     """Describes a scheme slot by slot. Nodes count from 0.
 
-    `side_information` is "none", "delayed-csit", "output-feedback", "shannon-feedback",
-    "full-duplex" or "broadcast". Every signal is scaled to unit power.
+    `side_information` is "none", "delayed-csit", "current-csit", "output-feedback",
+    "global-feedback", "shannon-feedback", "full-duplex" or "broadcast", or a list of those.
+    Antennas are one number for all nodes, or a number for each.
 
     >>> net = Builder(transmitters=2, receivers=2, side_information="output-feedback")
     >>> one, two = (net.send({tx: net.symbol(tx, to=rx) for tx in (0, 1)}) for rx in (0, 1))
@@ -82,24 +112,35 @@ class Builder:
     """
 
     def __init__(
-        self, transmitters: int, receivers: int, side_information: str, name: str = "custom"
+        self,
+        transmitters: int,
+        receivers: int,
+        side_information: str | Sequence[str],
+        name: str = "custom",
+        tx_antennas: int | Sequence[int] = 1,
+        rx_antennas: int | Sequence[int] = 1,
     ) -> None:
-        if side_information not in SIDE_INFORMATION:
-            choices = ", ".join(SIDE_INFORMATION)
-            raise InputError(f"unknown side information {side_information!r}; use one of {choices}")
-        self._side = SIDE_INFORMATION[side_information]
-        self._transmitters = _index("transmitters", transmitters, MAX_NODES + 1, least=1)
-        self._receivers = _index("receivers", receivers, MAX_NODES + 1, least=1)
-        if self._side.feedback and transmitters != receivers:
-            raise InputError(f"{self._side.words} needs as many transmitters as receivers")
-        self._name = name
-        self._listeners = self._receivers + self._transmitters * self._side.duplex
-        self._drafts: dict[tuple[Any, ...], _Draft] = {}
-        self._family, self._row, self._producer = array("i"), array("i"), array("i")
+        self._side = side = combine_sides(side_information)
+        transmitters = _index("transmitters", transmitters, MAX_NODES + 1, least=1)
+        receivers = _index("receivers", receivers, MAX_NODES + 1, least=1)
+        if side.feedback and not side.all_outputs and transmitters != receivers:
+            raise InputError(f"{side.words} needs as many transmitters as receivers")
+        sending = _antennas("tx_antennas", tx_antennas, transmitters)
+        hearing = _antennas("rx_antennas", rx_antennas, receivers)
+        self._name, self._nodes = name, Nodes(sending, hearing, side.duplex)
+        self._ports, self._rows = _spans(sending), _spans(hearing)
+        self._precoded = max(sending + hearing) > 1
+        self._drafts: dict[object, Draft] = {}
+        self._blocks, self._producer = 0, array("i")
         self._symbol, self._source, self._sink = array("i"), array("i"), array("i")
         self._phase, self._slot_block = array("i"), array("i")
         self._phases: dict[str, int] = {}
         self._phase_name = "transmission"
+
+    @property
+    def slots(self) -> int:
+        """The slots spent so far, which is the number of the next one."""
+        return len(self._phase)
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
@@ -112,63 +153,89 @@ class Builder:
 
     def symbol(self, transmitter: int, to: int) -> Signal:
         """A fresh information symbol of `transmitter` for the receiver `to`."""
-        source = _index("transmitter", transmitter, self._transmitters)
-        self._sink.append(_index("receiver", to, self._receivers))
+        source = _index("transmitter", transmitter, len(self._ports))
+        self._sink.append(_index("receiver", to, len(self._rows)))
         self._source.append(source)
         self._symbol.append(len(self._producer))
         self._producer.append(-1)
         return Signal(self, self._symbol[-1])
 
-    def send(self, signals: Mapping[int, Signal | Sequence[Signal]], slots: int = 1) -> Air:
+    def send(
+        self,
+        signals: Mapping[int, Signal | Sequence[Signal]],
+        slots: int = 1,
+        precoders: Mapping[int, ArrayLike | Function] | None = None,
+    ) -> Air:
         """Spend `slots` slots, in which each transmitter sends its entry of `signals`.
 
-        One signal is repeated in each slot. A list of them is sent as a different offline
-        combination in each slot. Receivers solve the slots of one send together.
+        A precoder has a row per slot and antenna, and a column per signal. It is a matrix, or a
+        function from `h` to one. Without it, the rows are those of a DFT matrix: one signal is
+        repeated, and a list of them goes out as a different combination in each row.
         """
         if not isinstance(signals, Mapping) or not signals:
             raise InputError("send takes a dict from transmitter to signal, with at least one")
         slots = _index("slots", slots, MAX_SLOTS + 1, least=1)
         if len(self._phase) + slots > MAX_SLOTS:
             raise InputError(f"the schedule passes the limit of {MAX_SLOTS:,} slots; shorten it")
-        senders = [_index("transmitter", tx, self._transmitters) for tx in signals]
+        ports = [self._ports[_index("transmitter", tx, len(self._ports))] for tx in signals]
         loads = [self._numbers(load) for load in signals.values()]
-        first = self._add(True, slots, loads, senders, None)
+        given: list[Given] = [None] * len(loads)
+        if precoders is not None:
+            if not isinstance(precoders, Mapping) or precoders.keys() - signals.keys():
+                raise InputError("precoders takes a dict whose keys are transmitters of this send")
+            given = [
+                _given(
+                    f"the precoder of transmitter {tx}", precoders.get(tx), slots * len(own), load
+                )
+                for tx, own, load in zip(signals, ports, loads, strict=True)
+            ]
+        draft, row = self._add(True, slots, loads, ports, given)
+        self._precoded |= any(precoder is not None for precoder in given)
         self._phase.extend([self._phases.setdefault(self._phase_name, len(self._phases))] * slots)
-        self._slot_block.extend([len(self._family) - 1] * slots)
-        return Air(self, first, slots)
+        self._slot_block.extend([self._blocks - 1] * slots)
+        return Air(self, draft, row)
 
     def mix(
-        self, signals: Sequence[Signal], count: int = 1, weights: ArrayLike | None = None
+        self, signals: Sequence[Signal], count: int = 1, weights: ArrayLike | Function | None = None
     ) -> list[Signal]:
-        """`count` offline combinations of `signals`: rows of a DFT matrix, the sum first.
+        """`count` combinations of `signals`: rows of a DFT matrix, the sum first.
 
-        `weights` gives the rows instead, as a matrix with one column per signal.
+        `weights` gives the rows instead, with a column per signal. It is a matrix, or a function
+        from `h` to one. Each row is scaled to unit norm.
         """
         numbers = self._numbers(signals)
-        matrix = None if weights is None else _checked(weights, len(numbers))
-        count = _index("count", count, MAX_SLOTS, least=1) if matrix is None else len(matrix)
-        first = self._add(False, count, [numbers], [0], matrix)
-        return [Signal(self, first + k) for k in range(count)]
+        given = _given("weights", weights, None, numbers)
+        if given is None:
+            count = _index("count", count, MAX_SLOTS, least=1)
+        elif callable(given):
+            layout = (tuple(range(len(numbers))),)
+            count = self._shapers(False, 0, layout, [range(1)], [given])[0].count_rows()
+            self._precoded = True
+        else:
+            count = len(given)
+        draft, row = self._add(False, count, [numbers], [range(1)], [given])
+        return [Signal(self, draft.first_output[row] + k) for k in range(count)]
 
     def finish(self) -> Schedule:
         """The schedule so far. `verify`, `sweep` and `trace` check that it can be carried out."""
         if not self._phase or not self._symbol:
             raise SchemeError("a schedule needs at least one symbol and one slot")
+        drafts, nodes = list(self._drafts.values()), self._nodes
         blocks = Blocks(
-            side=self._side,
-            nodes=Nodes((1,) * self._transmitters, (1,) * self._receivers, self._side.duplex),
-            families=tuple(draft.finish() for draft in self._drafts.values()),
-            family=np.array(self._family),
-            row=np.array(self._row),
-            producer=np.array(self._producer),
+            self._side,
+            nodes,
+            *sort_into_families(drafts, self._blocks, np.array(self._producer)),
             symbol=np.array(self._symbol),
             source=np.array(self._source),
             sink=np.array(self._sink),
             phase_names=tuple(self._phases),
             phase=np.array(self._phase),
             slot_block=np.array(self._slot_block),
+            precoded=self._precoded,
         )
-        return Schedule(self._name, self._receivers, self._transmitters, None, blocks)
+        return Schedule(
+            self._name, nodes.receivers, nodes.transmitters, None, with_deadlines(blocks)
+        )
 
     def _numbers(self, load: Signal | Sequence[Signal]) -> list[int]:
         signals = load if isinstance(load, Sequence) else [load]
@@ -183,27 +250,76 @@ class Builder:
         on_air: bool,
         steps: int,
         loads: list[list[int]],
-        senders: list[int],
-        matrix: Complexes | None,
-    ) -> int:
-        """Append a block, and return the number of its first output."""
+        ports: list[range],
+        given: list[Given],
+    ) -> tuple[Draft, int]:
+        """Append a block, and return its draft and its row there."""
         # A signal that appears twice is one input, so that rank tests see one unknown.
         inputs: dict[int, int] = {}
-        layout = tuple(tuple(inputs.setdefault(n, len(inputs)) for n in load) for load in loads)
-        key = (on_air, steps, layout, None if matrix is None else matrix.tobytes())
-        if key not in self._drafts:
-            weights = _weights(steps, layout, len(inputs), matrix)
-            listeners = self._listeners if on_air else 1
-            self._drafts[key] = _Draft(len(self._drafts), on_air, weights, listeners)
-        draft, first = self._drafts[key], len(self._producer)
-        self._producer.extend([len(self._family)] * (steps * draft.listeners))
-        self._family.append(draft.number)
-        self._row.append(len(draft.first_output))
+        layout = tuple([tuple([inputs.setdefault(n, len(inputs)) for n in load]) for load in loads])
+        # A function may read any slot, so no two blocks that have one are alike.
+        values = [g if g is None else self._blocks if callable(g) else g.tobytes() for g in given]
+        key = (on_air, steps, layout, *map(len, ports), *values)
+        if (draft := self._drafts.get(key)) is None:
+            weights = block_weights(on_air, steps, layout, [len(own) for own in ports], given)
+            shapers = self._shapers(on_air, steps, layout, ports, given)
+            draft = self._drafts[key] = Draft(self._nodes, on_air, weights, shapers)
         draft.inputs.extend(inputs)
-        draft.senders.extend(senders)
-        draft.first_output.append(first)
+        for own in ports:
+            draft.senders.extend(own)
+        draft.first_output.append(len(self._producer))
         draft.first_slot.append(len(self._phase))
-        return first
+        self._producer.extend([self._blocks] * (steps * draft.listeners))
+        self._blocks += 1
+        return draft, len(draft.first_output) - 1
+
+    def _shapers(
+        self, on_air: bool, steps: int, layout: Layout, ports: list[range], given: list[Given]
+    ) -> tuple[Shaper, ...]:
+        nodes, side, shapers = self._nodes, self._side, []
+        # What a mix may see depends on when it is first sent, which `finish` finds out.
+        sight = Sight(MAX_SLOTS, self.slots, None, side.words)
+        spans = _spans([len(own) for own in ports])
+        for function, places, own, senders in zip(given, layout, ports, spans, strict=True):
+            if callable(function):
+                if on_air:
+                    owner = int(nodes.port_owner[own[0]])
+                    sight = sight._replace(
+                        horizon=side.horizon(self.slots, steps), transmitter=owner
+                    )
+                fields = tuple(senders), places, steps, on_air, sight, (nodes.rows, nodes.ports)
+                shapers.append(Shaper(function, *fields, _caller()))
+        return tuple(shapers)
+
+
+def _caller() -> tuple[str, int]:
+    """The file and line that called the builder."""
+    frame = inspect.currentframe()
+    while frame and frame.f_back and frame.f_code.co_filename == __file__:
+        frame = frame.f_back
+    return (frame.f_code.co_filename, frame.f_lineno) if frame else ("?", 0)
+
+
+def _given(
+    what: str, value: ArrayLike | Function | None, rows: int | None, load: list[int]
+) -> Given:
+    if value is None or callable(value):
+        return value
+    return checked_matrix(what, value, rows, len(load))
+
+
+def _antennas(what: str, given: Any, nodes: int) -> tuple[int, ...]:
+    counts = list(given) if np.iterable(given) and not isinstance(given, str) else [given] * nodes
+    if len(counts) != nodes:
+        raise InputError(
+            f"{what} must be one number, or one for each of {nodes} nodes, got {given}"
+        )
+    return tuple(_index(what, count, MAX_ANTENNAS + 1, least=1) for count in counts)
+
+
+def _spans(counts: Sequence[int]) -> list[range]:
+    """Consecutive ranges of these lengths."""
+    return [range(*ends) for ends in pairwise(accumulate(counts, initial=0))]
 
 
 def _index(what: str, value: int, stop: int, least: int = 0) -> int:
@@ -213,35 +329,3 @@ def _index(what: str, value: int, stop: int, least: int = 0) -> int:
     except TypeError:
         pass
     raise InputError(f"{what} must be a whole number from {least} to {stop - 1}, got {value!r}")
-
-
-@cache
-def _dft(rows: int, columns: int) -> Complexes:
-    """A corner of a DFT matrix. It is Vandermonde, so its largest minors are all invertible."""
-    turns = np.outer(np.arange(rows), np.arange(columns)) / max(rows, columns)
-    return np.asarray(np.exp(-2j * np.pi * turns))
-
-
-def _checked(weights: ArrayLike, columns: int) -> Complexes:
-    try:
-        matrix = np.atleast_2d(np.asarray(weights, np.complex128))
-        if matrix.size and matrix.shape[1:] == (columns,) and np.isfinite(matrix).all():
-            return matrix
-    except (TypeError, ValueError):
-        pass
-    raise InputError(f"weights must be a matrix of finite numbers with {columns} columns")
-
-
-def _weights(
-    steps: int, layout: tuple[tuple[int, ...], ...], inputs: int, matrix: Complexes | None
-) -> Complexes:
-    weights = np.zeros((steps, len(layout), inputs), np.complex128)
-    for sender, places in enumerate(layout):
-        columns = _dft(steps, len(places)) if matrix is None else matrix
-        for place, column in zip(places, columns.T, strict=True):
-            weights[:, sender, place] += column
-    weights[abs(weights) < 1e-12 * (1 if matrix is None else abs(matrix).max())] = 0
-    norms = np.linalg.norm(weights, axis=2, keepdims=True)
-    if not norms.all():
-        raise InputError("a combination is zero: its weights vanish, or a repeated signal cancels")
-    return np.asarray(weights / norms)

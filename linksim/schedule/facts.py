@@ -23,9 +23,8 @@ def sending(schedule: Schedule) -> Mask:
     active = np.zeros((schedule.transmitters, schedule.slots), bool)
     for family in blocks.families:
         for step in range(family.steps if family.on_air else 0):
-            active[blocks.nodes.port_owner[family.senders], family.first_slot[:, None] + step] = (
-                True
-            )
+            owners = family.owners[:, family.sending[step]]
+            active[owners, family.first_slot[:, None] + step] = True
     return active
 
 
@@ -50,7 +49,13 @@ def listening(schedule: Schedule, wanted_by: Mask) -> tuple[Mask, Mask]:
     used, overheard = np.zeros((2, schedule.users, schedule.slots), bool)
     for rx in range(schedule.users):
         outputs = schedule._blocks.heard_by(rx).reshape(schedule.slots, -1)
-        needing = wanted_by[:, outputs].any(axis=2)
+        needing = np.asarray(wanted_by[:, outputs].any(axis=2))
+        for family in schedule._blocks.families:
+            taken = [isolate.nulling.receiver == rx for isolate in family.isolates]
+            if any(taken):
+                slots = family.first_slot[:, None] + np.arange(family.steps)
+                isolates = wanted_by[:, family.isolated[:, taken]]
+                needing[:, slots] |= isolates.any(axis=2, keepdims=True)
         used[rx], overheard[rx] = needing.any(axis=0), np.delete(needing, rx, axis=0).any(axis=0)
     return used, overheard
 

@@ -1,5 +1,6 @@
 """What each node can work out, block by block, from what it has observed."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from linksim.arrays import Ints, Mask, group_by
 from linksim.schedule.blocks import Blocks, Family
 from linksim.schedule.rank import Rule, find_rule
+from linksim.schedule.systems import BlockSolver, Relations, Resolve
 
 
 @dataclass
@@ -40,13 +42,17 @@ class Rebuild:
         return self.family.output(self.rows, self.steps, self.listeners)
 
 
+Inference = Solve | Resolve | Rebuild
+
+
 class Knowledge:
     """The signals that each node has, and the steps by which it got them."""
 
-    def __init__(self, blocks: Blocks, nodes: int) -> None:
+    def __init__(self, blocks: Blocks) -> None:
         self.blocks = blocks
-        self.known = np.zeros((nodes, len(blocks.producer)), bool)
+        self.known = np.zeros((blocks.nodes.count, len(blocks.producer)), bool)
         self._rules: dict[tuple[int, bytes], Rule | None] = {}
+        self._solvers: dict[int, BlockSolver] = {}
         consumer = [
             blocks.producer[f.first_output].repeat(f.inputs.shape[1]) for f in blocks.families
         ]
@@ -55,16 +61,14 @@ class Knowledge:
         self._uses = np.bincount(consumed, minlength=len(blocks.producer))
         self._first_use = np.cumsum(self._uses) - self._uses
 
-    def learn(
-        self, node: int, signals: Ints, csi_slots: int, new_air: Ints
-    ) -> list[Solve | Rebuild]:
+    def learn(self, node: int, signals: Ints, csi_slots: int, new_air: Ints) -> list[Inference]:
         """Give a node `signals`, and derive all that follows.
 
         The node knows H for the first `csi_slots` slots, and has just got it for the blocks
         `new_air`.
         """
         self.known[node, signals] = True
-        steps: list[Solve | Rebuild] = []
+        steps: list[Inference] = []
         changed = np.union1d(self._blocks_of(signals), new_air)
         while len(changed):
             learned = [signals[:0]]
@@ -73,12 +77,16 @@ class Knowledge:
                 family, rows = self.blocks.families[number], self.blocks.row[changed[members]]
                 if family.on_air:
                     rows = rows[family.first_slot[rows] < csi_slots]
-                for solve in self._solve(node, number, rows):
+                for solve in [] if family.shaped else self._solve(node, number, rows):
                     steps.append(solve)
                     learned.append(family.inputs[solve.rows][:, solve.rule.unknown][solve.learns])
                 if len((rebuild := self._rebuild(node, family, rows)).rows):
                     steps.append(rebuild)
                     learned.append(rebuild.signals)
+                # An isolate that can be rebuilt is not solved for, which would add noise to it.
+                for resolve in self._resolve(node, number, rows) if family.shaped else []:
+                    steps.append(resolve)
+                    learned.append(resolve.variables[resolve.learns])
             changed = np.unique(self._blocks_of(np.concatenate(learned)))
         return steps
 
@@ -112,13 +120,31 @@ class Knowledge:
             solves.append(Solve(node, family, rule, rows[alike], listeners, learns))
         return solves
 
+    def _resolve(self, node: int, number: int, rows: Ints) -> Iterator[Resolve]:
+        family, known = self.blocks.families[number], self.known[node]
+        rows = rows[~known[family.inputs[rows]].all(axis=1)]
+        if number not in self._solvers:
+            self._solvers[number] = BlockSolver(self.blocks.nodes, family)
+        members = family.members(rows)
+        had = known[members]
+        patterns = np.ascontiguousarray(np.packbits(had, axis=1))
+        for alike in group_by(patterns.view(f"S{patterns.shape[1]}").ravel()):
+            for recipe in self._solvers[number].recipes(had[alike[0]]):
+                variables = members[np.ix_(alike, recipe.variables)]
+                learns = _first_of_each(variables, recipe.solved & ~known[variables])
+                known[variables[learns]] = True
+                part = Relations(family, rows[alike], recipe.numbers, recipe.role)
+                yield Resolve(node, [part], variables, learns)
+
     def _rebuild(self, node: int, family: Family, rows: Ints) -> Rebuild:
         known = self.known[node]
-        missing = ~known[family.inputs[rows]] @ (family.weights != 0).any(axis=1).T
+        missing = ~known[family.inputs[rows]] @ family.touches.T
         row, step = np.nonzero(~missing)
         outputs = family.output(rows[row, None], step[:, None], np.arange(family.listeners))
-        # An antenna's output has no name in the builder, so it is never used, nor rebuilt.
-        pair, listener = np.nonzero((self._uses[outputs] > 0) & ~known[outputs])
+        # A transmitter's antenna has no name in the builder, so its output is never rebuilt.
+        useful = self._uses[outputs] > 0
+        useful[step >= family.steps] = np.arange(family.listeners) == 0
+        pair, listener = np.nonzero(useful & ~known[outputs])
         known[outputs[pair, listener]] = True
         return Rebuild(node, family, rows[row[pair]], step[pair], listener)
 

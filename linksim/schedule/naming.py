@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from linksim.arrays import Ints, Mask
-from linksim.schedule.blocks import Blocks, Family, Schedule
+from linksim.schedule.blocks import Blocks, Family, Isolate, Schedule
 
 
 class Origin(NamedTuple):
@@ -19,8 +19,7 @@ class Origin(NamedTuple):
     @property
     def inputs(self) -> Ints:
         """The signals that the output depends on."""
-        used = (self.family.weights[self.step] != 0).any(axis=0)
-        return np.asarray(self.family.inputs[self.row, used])
+        return np.asarray(self.family.inputs[self.row, self.family.touches[self.step]])
 
 
 def origin(blocks: Blocks, signal: int) -> Origin | None:
@@ -28,6 +27,8 @@ def origin(blocks: Blocks, signal: int) -> Origin | None:
     if blocks.producer[signal] < 0:
         return None
     family, row = blocks.locate(blocks.producer[signal])
+    for isolate in np.flatnonzero(family.isolated[row] == signal).tolist():
+        return Origin(family, row, family.steps + isolate, 0)
     step, listener = divmod(signal - int(family.first_output[row]), family.listeners)
     return Origin(family, row, step, listener)
 
@@ -37,10 +38,30 @@ def signal_name(blocks: Blocks, signal: int) -> str:
     if found is None:
         index = int(np.searchsorted(blocks.symbol, signal))
         return f"symbol {index + 1} (TX{blocks.source[index] + 1} to RX{blocks.sink[index] + 1})"
-    if found.family.on_air:
-        slot = found.family.first_slot[found.row] + found.step
-        return f"what RX{found.listener + 1} heard in slot {slot + 1}"
-    return combination_name(blocks, found.inputs, found.step, found.family.steps)
+    family, row, step, listener = found
+    if not family.on_air:
+        return combination_name(blocks, found.inputs, step, family.steps) + _from_h(family, 0)
+    if step >= family.steps:
+        return _isolate_name(family, row, family.isolates[step - family.steps])
+    receiver = int(blocks.nodes.row_owner[listener])
+    rows = blocks.nodes.rows_of(receiver)
+    antenna = f" on antenna {listener - rows[0] + 1}" if len(rows) > 1 else ""
+    return f"what RX{receiver + 1} heard{antenna} in slot {family.first_slot[row] + step + 1}"
+
+
+def _isolate_name(family: Family, row: int, isolate: Isolate) -> str:
+    def named(senders: tuple[int, ...]) -> str:
+        return " and ".join(f"TX{tx + 1}" for tx in np.unique(family.owners[row, list(senders)]))
+
+    nulling, first = isolate.nulling, family.first_slot[row] + 1
+    which = f"isolate {isolate.combination + 1}" if nulling.combinations > 1 else "the isolate"
+    slots = f"slots {first} to {first + family.steps - 1}" if family.steps > 1 else f"slot {first}"
+    without = f" with {named(nulling.senders)} nulled" if nulling.senders else ""
+    return f"{which} of {named(isolate.keep)} at RX{nulling.receiver + 1} in {slots}{without}"
+
+
+def _from_h(family: Family, sender: int) -> str:
+    return ", weighted from H" * any(sender in shaper.senders for shaper in family.shapers)
 
 
 def combination_name(blocks: Blocks, signals: Ints, index: int, count: int) -> str:
@@ -67,13 +88,21 @@ def tell_slot(schedule: Schedule, slot: int, wanted_by: Mask | None) -> SlotStor
     family, row = blocks.locate(blocks.slot_block[slot])
     step = slot - int(family.first_slot[row])
     sends, overheard = [], []
-    for sender in np.argsort(family.senders[row]):
-        load = family.inputs[row, family.weights[step, sender] != 0]
-        many = combination_name(blocks, load, step, family.steps) if len(load) > 1 else None
-        sends.append((int(family.senders[row, sender]), many or signal_name(blocks, load[0])))
+    for tx in np.unique(family.owners[row]).tolist():
+        senders = np.flatnonzero(family.owners[row] == tx)
+        load = family.inputs[row, (family.weights[step, senders] != 0).any(axis=0)]
+        if len(load):
+            many = combination_name(blocks, load, step, family.steps) if len(load) > 1 else None
+            antennas = f" over {len(senders)} antennas" if len(senders) > 1 else ""
+            name = many or signal_name(blocks, load[0])
+            sends.append((tx, name + antennas + _from_h(family, senders[0])))
     for rx in range(schedule.users if wanted_by is not None else 0):
         assert wanted_by is not None
-        needing = np.flatnonzero(wanted_by[:, family.output(row, step, rx)]).tolist()
+        heard = family.output(row, step, blocks.nodes.rows_of(rx))
+        taken = [isolate.nulling.receiver == rx for isolate in family.isolates]
+        if step == family.steps - 1:
+            heard = np.append(heard, family.isolated[row, taken])
+        needing = np.flatnonzero(wanted_by[:, heard].any(axis=1)).tolist()
         if others := [other for other in needing if other != rx]:
             overheard.append((rx, others))
     return SlotStory(blocks.phase_names[blocks.phase[slot]], sends, overheard)

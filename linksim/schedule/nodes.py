@@ -73,6 +73,9 @@ class Nodes:
     def ports_of(self, transmitter: int) -> Ints:
         return np.flatnonzero(self.port_owner == transmitter)
 
+    def rows_of(self, receiver: int) -> Ints:
+        return np.flatnonzero(self.row_owner == receiver)
+
     def listeners_of(self, node: int) -> Ints:
         return np.flatnonzero(self.listener_node == node)
 

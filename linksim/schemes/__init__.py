@@ -1,23 +1,27 @@
-"""The paper's six schemes and the two baselines."""
+"""The paper's six schemes, and those that it compares them with."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from decimal import Decimal
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from linksim.errors import InputError
 from linksim.schedule.blocks import SIDE_INFORMATION, Schedule, SideInformation
 from linksim.schedule.builder import MAX_NODES, MAX_SLOTS, Builder
-from linksim.schemes import baselines, interference, x_channel
+from linksim.schemes import aligned, baselines, delayed, interference, x_channel
 from linksim.schemes.balance import Ledger, Size
+from linksim.schemes.custom import is_custom, load_custom
 from linksim.spelling import any_spelling
-from linksim.theory.cases import Case, resolve
+from linksim.theory.cases import WITH_EXTENSION, Case, resolve, scheme_name
 
 
 class _Scheme(NamedTuple):
     side_information: str
     describe: Callable[[Builder, Case, int], None]
     account: Callable[[Ledger, Case], None]
+    has_schedule: Callable[[Case], bool] = lambda case: True
+    sizes: str = ""  # those that have one, in words
 
 
 _SCHEMES = {
@@ -29,6 +33,29 @@ _SCHEMES = {
     "x-sf": _Scheme("shannon-feedback", x_channel.shannon, x_channel.count_shannon),
     "tdma": _Scheme("none", baselines.tdma, baselines.count_tdma),
     "mat": _Scheme("broadcast", baselines.mat, baselines.count_mat),
+    "ic-delayed": _Scheme(
+        "delayed-csit",
+        delayed.interference_channel,
+        delayed.count_interference_channel,
+        lambda case: case.users > 2,
+        "3 users or more",
+    ),
+    "x-delayed": _Scheme("delayed-csit", delayed.x_channel, delayed.count_x_channel),
+    "x-full-csit": _Scheme(
+        "current-csit",
+        aligned.x_channel,
+        aligned.count_x_channel,
+        lambda case: 2 in (case.users, case.transmitters),
+        "2 users or 2 transmitters",
+    ),
+    "ic-aligned": _Scheme(
+        "current-csit",
+        aligned.interference_channel,
+        aligned.count_interference_channel,
+        # Beyond that the precoders are so ill-conditioned that no SNR shows the slope.
+        lambda case: (case.extension or 1) <= 4,
+        "an extension of up to 4",
+    ),
 }
 SIMULATED = tuple(_SCHEMES)
 
@@ -39,13 +66,24 @@ def side_information(case: Case) -> SideInformation:
 
 def size(case: Case) -> Size:
     """The length of a schedule, without building it. Refuses one that cannot be simulated."""
-    pointer = f"`linksim dof {case.scheme} --users {case.users}` gives its exact DoF"
+    flags = f"--users {case.users}"
+    if case.transmitters != resolve(case.scheme, case.users).transmitters:
+        flags += f" --transmitters {case.transmitters}"
+    if case.extension:
+        flags += f" --parameters '{{extension: {case.extension}}}'"
+    pointer = f"`linksim dof {case.scheme} {flags}` gives its exact DoF"
     if case.scheme not in _SCHEMES:
         raise InputError(
             f"{case.scheme} is a formula, with no schedule to run; {pointer}", "scheme"
         )
+    if not (entry := _SCHEMES[case.scheme]).has_schedule(case):
+        raise InputError(
+            f"at this size {case.scheme} is a formula, with no schedule to run; it has one for "
+            f"{entry.sizes}, and {pointer}",
+            "parameters" if case.parameters else "users",
+        )
     ledger = Ledger()
-    _SCHEMES[case.scheme].account(ledger, case)
+    entry.account(ledger, case)
     found = ledger.size()
     if found.slots > MAX_SLOTS:
         slots = f"{found.slots:,}" if found.slots < 10**24 else f"{Decimal(found.slots):.2e}"
@@ -60,17 +98,48 @@ def size(case: Case) -> Size:
     return found
 
 
-@any_spelling
-def build(
-    scheme: str, users: int, transmitters: int | None = None, width: int | None = None
-) -> Schedule:
-    """The schedule of a shipped scheme. `width` defaults to the best, the smaller on a tie.
-
-    >>> build("x-fd", users=3, transmitters=2)
-    <Schedule x-fd, 2 x 3: 24 symbols in 17 slots>
-    """
-    case = resolve(scheme, users, transmitters, width)
+def build_case(case: Case) -> Schedule:
     repeats, entry = size(case).repeats, _SCHEMES[case.scheme]
     net = Builder(case.transmitters, case.users, entry.side_information, case.scheme)
     entry.describe(net, case, repeats)
-    return replace(net.finish(), width=case.width)
+    return replace(net.finish(), width=case.width, parameters=case.parameters)
+
+
+def has_parameters(scheme: str) -> bool:
+    return is_custom(scheme) or scheme_name(scheme) in WITH_EXTENSION
+
+
+def find(
+    scheme: str,
+    folder: Path,
+    sizes: tuple[int | None, int | None, int | None],
+    parameters: Mapping[str, Any],
+) -> Case | Schedule:
+    """A shipped scheme's checked size, or a user's schedule from a file within `folder`."""
+    if is_custom(scheme):
+        return load_custom(scheme, folder, *sizes, parameters)
+    name, (users, transmitters, width) = scheme_name(scheme), sizes
+    if users is None:
+        raise InputError(f"{name} needs a number of users, such as 3", "users")
+    return resolve(name, users, transmitters, width, parameters)
+
+
+@any_spelling
+def build(
+    scheme: str,
+    users: int | None = None,
+    transmitters: int | None = None,
+    width: int | None = None,
+    **parameters: Any,
+) -> Schedule:
+    """The schedule of a shipped scheme, or of `file.py:function`, which gets the `parameters`.
+
+    `width` defaults to the best, the smaller on a tie.
+
+    >>> build("x-fd", users=3, transmitters=2)
+    <Schedule x-fd, 2 x 3: 24 symbols in 17 slots>
+    >>> build("ic-aligned", users=3, extension=2)
+    <Schedule ic-aligned, 3 x 3: 7 symbols in 5 slots>
+    """
+    source = find(str(scheme), Path(), (users, transmitters, width), parameters)
+    return source if isinstance(source, Schedule) else build_case(source)

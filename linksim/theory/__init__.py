@@ -13,11 +13,15 @@ from linksim.theory.closed_forms import closed_form
 
 @any_spelling
 def dof(
-    scheme: str, users: int, transmitters: int | None = None, width: int | None = None
+    scheme: str,
+    users: int,
+    transmitters: int | None = None,
+    width: int | None = None,
+    **parameters: int,
 ) -> Fraction:
     """The exact sum DoF of a scheme. `width` defaults to the best, the smaller on a tie.
 
     >>> dof("ic-of", users=4)
     Fraction(24, 19)
     """
-    return closed_form(*resolve(scheme, users, transmitters, width))
+    return closed_form(*resolve(scheme, users, transmitters, width, parameters))

@@ -4,6 +4,7 @@ import difflib
 import math
 import numbers
 import re
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from linksim.theory.closed_forms import best_width, widths
@@ -26,6 +27,11 @@ class Case(NamedTuple):
     users: int
     transmitters: int
     width: int | None
+    extension: int | None = None
+
+    @property
+    def parameters(self) -> dict[str, int]:
+        return {} if self.extension is None else {"extension": self.extension}
 
 
 class _Sizes(NamedTuple):
@@ -46,9 +52,11 @@ _SIZES = {
     "x-delayed": _Sizes(2),
     "ic-full-csit": _Sizes(2),
     "x-full-csit": _Sizes(1, 1),
+    "ic-aligned": _Sizes(3),
 }
 NAMES = tuple(_SIZES)
 WITH_WIDTH = ("ic-of", "ic-sf")
+WITH_EXTENSION = ("ic-aligned",)
 
 
 def scheme_name(text: object) -> str:
@@ -63,7 +71,11 @@ def scheme_name(text: object) -> str:
 
 
 def resolve(
-    scheme: str, users: int, transmitters: int | None = None, width: int | None = None
+    scheme: str,
+    users: int,
+    transmitters: int | None = None,
+    width: int | None = None,
+    parameters: Mapping[str, object] | None = None,
 ) -> Case:
     """Check a scheme's size and fill in its defaults."""
     name = scheme_name(scheme)
@@ -80,7 +92,24 @@ def resolve(
             "leave transmitters out, or use x-fd or mat",
             "transmitters",
         )
-    return Case(name, users, int(transmitters), _width(name, users, width))
+    extension = _extension(name, users, parameters or {})
+    return Case(name, users, int(transmitters), _width(name, users, width), extension)
+
+
+def _extension(name: str, users: int, parameters: Mapping[str, object]) -> int | None:
+    takes = ["extension"] if name in WITH_EXTENSION else []
+    for key in parameters:
+        if key not in takes:
+            remedy = f"it takes {takes[0]}" if takes else "leave it out"
+            raise CaseError(f"{name} has no parameter {key}; {remedy}", "parameters")
+    if not takes:
+        return None
+    if users != 3:
+        raise CaseError(f"{name} has 3 users, got {users}; ic-full-csit is the limit K/2", "users")
+    value = parameters.get("extension", 1)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 or value < 1:
+        raise CaseError(f"extension must be a whole number from 1, got {value!r}", "parameters")
+    return _whole("extension", value)
 
 
 def _whole(key: str, value: object) -> int:

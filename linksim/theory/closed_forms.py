@@ -18,11 +18,15 @@ def best_width(scheme: str, users: int) -> int:
     return max(widths(users), key=lambda width: closed_form(scheme, users, users, width))
 
 
-def closed_form(scheme: str, users: int, transmitters: int, width: int | None) -> Fraction:
+def closed_form(
+    scheme: str, users: int, transmitters: int, width: int | None, extension: int | None = None
+) -> Fraction:
     """The sum DoF of a checked case."""
     K, M = users, transmitters
     if width is not None:
         return _ic_of(K, width) if scheme == "ic-of" else _ic_sf(K, width)
+    if extension is not None:
+        return Fraction(3 * extension + 1, 2 * extension + 1)
     match scheme:
         case "ic-fd":
             return _ic_fd(K)

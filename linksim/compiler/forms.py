@@ -1,0 +1,179 @@
+"""The coefficients of a block's relations, as a node knows them.
+
+The coefficient of a term is a constant times one channel entry. Whatever is more than that (a
+function's weights, those times a link, the weights of an isolate) becomes a derived entry.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from linksim.arrays import Complexes, Ints
+from linksim.compiler.channels import Channels
+from linksim.compiler.graph import Graph, Terms
+from linksim.kernels.derive import inner_products
+from linksim.kernels.instructions import NONE
+from linksim.runtime.derivations import Call, Cancel, Keep
+from linksim.schedule import instance
+from linksim.schedule.blocks import Family, Nulling
+from linksim.schedule.nodes import Nodes
+from linksim.schedule.shaping import Shaper
+
+
+class Form(NamedTuple):
+    """A linear form in the members of some blocks."""
+
+    terms: Terms
+    members: Ints  # the member that each term multiplies
+
+
+def join(count: int, forms: Sequence[Form]) -> Form:
+    """The sum of some forms on `count` blocks, with a full row of coefficients for each block."""
+
+    def stacked(field: Callable[[Terms], ArrayLike]) -> np.ndarray:
+        return np.hstack([np.broadcast_to(field(f.terms), (count, len(f.members))) for f in forms])
+
+    terms = Terms(stacked(lambda t: t.constant), stacked(lambda t: t.channel))
+    return Form(terms, np.concatenate([form.members for form in forms]))
+
+
+def through_the_air(weights: Complexes, steps: Ints | int, channels: Ints, places: Ints) -> Form:
+    """How the inputs `places` enter some outputs. The members count within `places`."""
+    sender, index = np.nonzero((weights[:, :, places] != 0).any(axis=0))
+    constant = weights[:, sender, places[index]][steps]
+    channels = channels[..., sender]
+    if not channels.all():
+        constant = constant * (channels > 0)
+    return Form(Terms(constant, channels), index)
+
+
+class _Matrix(NamedTuple):
+    """What some senders cause at a receiver, in the form that `kernels.derive` takes."""
+
+    reads: Ints  # (blocks, terms)
+    output: Ints  # (terms,)
+    constants: Complexes  # (terms, inputs)
+
+
+class Forms:
+    """The forms as one viewer (see `Channels.viewer`) knows them."""
+
+    def __init__(self, nodes: Nodes, graph: Graph, channels: Channels, viewer: int) -> None:
+        self._nodes, self._graph, self._channels = nodes, graph, channels
+        self._viewer = None if viewer == NONE else viewer
+        # Entries are derived for all the blocks of a family at once; a program drops unused ones.
+        self.weights, self._precoded = cache(self._derive_weights), cache(self._derive_precoded)
+        self._nulled, self._isolate = cache(self._derive_nulled), cache(self._derive_isolate)
+
+    def output(self, family: Family, rows: Ints, step: int, listeners: Ints | int) -> Form:
+        """Some outputs, or isolates, in terms of their blocks' inputs."""
+        inputs = np.arange(family.inputs.shape[1])
+        if step >= family.steps:
+            weights = self._isolate(family, step - family.steps)[rows, :-1]
+            return _unit(weights, np.flatnonzero(family.touches[step]))
+        if not family.on_air:
+            if family.shapers:
+                return _unit(self.weights(family.shapers[0])[step], inputs)
+            return Form(Terms(family.weights[step, 0]), inputs)
+        channels = self._channels.into(
+            family, rows, np.asarray(step), np.asarray(listeners), self._viewer
+        )
+        form = through_the_air(_offline(family), step, channels, inputs)
+        precoded = [
+            _unit(self._precoded(family, shaper)[step, listeners], np.array(shaper.places))
+            for shaper in family.shapers
+        ]
+        return join(len(rows), [form, *precoded]) if precoded else form
+
+    def relation(self, family: Family, rows: Ints, number: int) -> Form:
+        """A form in the members that is zero without noise. See `Family`."""
+        steps, listeners = family.defines
+        if number < len(steps):
+            defined = Form(Terms(-np.ones(1, complex)), np.array([family.inputs.shape[1] + number]))
+            form = self.output(family, rows, int(steps[number]), int(listeners[number]))
+            return join(len(rows), [form, defined])
+        parts = family.sums[number - len(steps)]
+        outputs, isolates = family.sum_members(number - len(steps), self._nodes)
+        nulling, combination, _ = family.isolates[parts[0]]
+        weights = self._nulled(family, nulling)[rows, combination]
+        sizes = np.stack([self._isolate(family, part)[rows, -1] for part in parts], axis=1)
+        heard = Form(Terms(-np.ones(len(outputs), complex), weights), outputs)
+        return join(len(rows), [heard, _unit(sizes, isolates)])
+
+    def _derive_weights(self, shaper: Shaper) -> Ints:
+        """What a function returns, as (steps, senders, places)."""
+        shape = shaper.steps, len(shaper.senders), len(shaper.places)
+        reads = self._channels.before(shaper.sight.horizon, self._viewer).reshape(1, -1)
+        call = Call(shaper, self._channels.slot_scale[:, : self._nodes.rows])
+        slow = not shaper.is_batched
+        return self._graph.derive(call, reads, int(np.prod(shape)), slow).reshape(shape)
+
+    def _derive_precoded(self, family: Family, shaper: Shaper) -> Ints:
+        """The links times a function's precoder, as (steps, listeners, places)."""
+        steps, listeners = np.ogrid[: family.steps, : family.listeners]
+        links = self._channels.into(family, np.array(0), steps, listeners, self._viewer)
+        pairs = np.broadcast_arrays(
+            links[:, :, None, shaper.senders], self.weights(shaper).swapaxes(1, 2)[:, None]
+        )
+        reads = np.concatenate(pairs, axis=-1)
+        products = self._graph.derive(inner_products, reads.reshape(-1, reads.shape[-1]), 1)
+        return products.reshape(reads.shape[:-1])
+
+    def _caused(self, family: Family, receiver: int, senders: tuple[int, ...]) -> _Matrix:
+        blocks, inputs = family.inputs.shape
+        antennas = self._nodes.rows_of(receiver)
+        rows, steps = np.ogrid[:blocks, : family.steps]
+        output = np.arange(family.steps * len(antennas))
+        links = self._channels.into(
+            family, rows[..., None], steps[..., None], antennas, self._viewer
+        )
+        reads: list[Ints] = [np.empty((blocks, 0), np.int32)]
+        constants = [np.empty((0, inputs), complex)]
+        offline = _offline(family)
+        for sender in senders:
+            if offline[:, sender].any():
+                reads.append(links[..., sender].reshape(blocks, -1))
+                constants.append(offline[:, sender].repeat(len(antennas), axis=0))
+        for shaper in family.shapers:
+            for column, place in enumerate(shaper.places if shaper.senders[0] in senders else ()):
+                reads.append(self._precoded(family, shaper)[:, antennas, column].reshape(1, -1))
+                constants.append(np.tile(np.arange(inputs) == place, (len(output), 1)))
+        return _Matrix(np.hstack(reads), np.tile(output, len(reads) - 1), np.vstack(constants))
+
+    def _derive_nulled(self, family: Family, nulling: Nulling) -> Ints:
+        """The combinations that cancel, as (blocks, combinations, the receiver's outputs)."""
+        reads, output, constants = self._caused(family, nulling.receiver, nulling.senders)
+        constants = np.ascontiguousarray(constants[:, list(nulling.basis)])
+        shape = nulling.combinations, nulling.combinations + len(nulling.basis)
+        # With one term per output the matrix is diag(h) F, and F can be cancelled offline.
+        divide = len(output) == shape[1] and bool(nulling.basis) and not family.shapers
+        if divide or not nulling.basis:
+            start = instance.cancelling(constants if divide else np.empty((shape[1], 0), complex))
+        else:
+            start = instance.generic_rows(*shape)
+        rule = Cancel(output, constants, np.ascontiguousarray(start), divide)
+        return self._graph.derive(rule, reads, start.size).reshape(-1, *shape)
+
+    def _derive_isolate(self, family: Family, number: int) -> Ints:
+        """An isolate's weights and then its size in its combination, as (blocks, entries)."""
+        nulling, combination, keep = family.isolates[number]
+        reads, output, constants = self._caused(family, nulling.receiver, keep)
+        constants = np.ascontiguousarray(constants[:, family.touches[family.steps + number]])
+        reads = np.hstack([reads, self._nulled(family, nulling)[:, combination]])
+        return self._graph.derive(Keep(output, constants), reads, constants.shape[1] + 1)
+
+
+def _unit(entries: Ints, members: Ints) -> Form:
+    return Form(Terms(np.ones(len(members), complex), entries), members)
+
+
+def _offline(family: Family) -> Complexes:
+    """The weights of the senders that no function drives."""
+    if not family.shapers:
+        return family.weights
+    weights = family.weights.copy()
+    weights[:, [sender for shaper in family.shapers for sender in shaper.senders]] = 0
+    return weights

@@ -1,0 +1,122 @@
+"""Coefficients that follow from the channels: those of precoded links, and of isolates.
+
+Each kernel takes `channels` as (batches, entries) lanes. For every row of `reads`, which are
+entries, it fills the entries in the same row of `writes`.
+
+Two kernels are given a matrix with a row per output of a receiver. It comes as a sum of terms:
+term c is the entry reads[c] times constants[c], in the row `output[c]`.
+"""
+
+from typing import Any
+
+from linksim.arrays import Complexes, Ints, Reals
+from linksim.kernels.arithmetic import abs2, factorise, project_out, zero
+from linksim.kernels.cache import helper, kernel
+from linksim.kernels.lanes import address, imag, load, offset, pair, real, splat, sqrt, store
+
+
+@helper
+def _constant(value: complex) -> Any:
+    return pair(splat(value.real), splat(value.imag))
+
+
+@helper
+def _normalise(vector: Any, length: int) -> Any:
+    """Scale a vector to unit norm, and return the norm that it had."""
+    total = splat(0.0)
+    for i in range(length):
+        total += abs2(load(vector, i))
+    norm = sqrt(total)
+    inverse = 1.0 / norm
+    for i in range(length):
+        store(vector, i, load(vector, i) * inverse)
+    return norm
+
+
+@kernel
+def inner_products(channels: Reals, reads: Ints, writes: Ints) -> None:
+    """Write the sum of the products of the first half of a row's entries with the second half."""
+    half = reads.shape[1] // 2
+    for batch in range(len(channels)):
+        entries = offset(address(channels), batch * channels.shape[1])
+        for row in range(len(reads)):
+            total = zero()
+            for k in range(half):
+                total += load(entries, reads[row, k]) * load(entries, reads[row, half + k])
+            store(entries, writes[row, 0], total)
+
+
+@kernel
+def cancel(
+    channels: Reals,
+    reads: Ints,
+    writes: Ints,
+    output: Ints,
+    constants: Complexes,
+    start: Complexes,
+    divide: bool,
+    workspace: Reals,
+) -> None:
+    """Write orthonormal rows that cancel the columns of the matrix, which are independent.
+
+    They are the rows of `start`, less their parts that do not cancel. With `divide`, the matrix
+    is diag(entries) F and `start` cancels F, so that dividing it by the entries is enough.
+    """
+    count, height = start.shape
+    width = 0 if divide else constants.shape[1]
+    q = address(workspace)
+    for batch in range(len(channels)):
+        entries = offset(address(channels), batch * channels.shape[1])
+        for row in range(len(reads)):
+            for cell in range(width * height):
+                store(q, cell, zero())
+            for c in range(len(output)):
+                for j in range(width):
+                    cell, term = j * height + output[c], load(entries, reads[row, c])
+                    store(q, cell, load(q, cell) + _constant(constants[c, j]) * term)
+            factorise(q, offset(q, (width + count) * height), height, height, width, 0.0, False)
+            for k in range(count):
+                # The conjugate of a row that cancels is a column that is orthogonal.
+                column = offset(q, (width + k) * height)
+                for i in range(height):
+                    value = _constant(start[k, i].conjugate())
+                    if divide:
+                        entry = load(entries, reads[row, i])
+                        value = value * entry * (1.0 / abs2(entry))
+                    store(column, i, value)
+                for _ in range(2):  # once leaves an error that grows with the condition number
+                    for j in range(width + k):
+                        project_out(offset(q, j * height), column, height)
+                _normalise(column, height)
+                for i in range(height):
+                    value = load(column, i)
+                    store(
+                        entries, writes[row, k * height + i], pair(real(value), 0.0 - imag(value))
+                    )
+
+
+@kernel
+def combine_rows(
+    channels: Reals, reads: Ints, writes: Ints, output: Ints, constants: Complexes, workspace: Reals
+) -> None:
+    """Write a combination of the matrix's rows at unit norm, and then the norm that it had.
+
+    The weights of the combination follow the matrix's entries in `reads`.
+    """
+    terms, width = constants.shape
+    weighted = address(workspace)
+    combined = offset(weighted, terms)
+    for batch in range(len(channels)):
+        entries = offset(address(channels), batch * channels.shape[1])
+        for row in range(len(reads)):
+            for c in range(terms):
+                weight = load(entries, reads[row, terms + output[c]])
+                store(weighted, c, weight * load(entries, reads[row, c]))
+            for j in range(width):
+                total = zero()
+                for c in range(terms):
+                    total += _constant(constants[c, j]) * load(weighted, c)
+                store(combined, j, total)
+            store(entries, writes[row, width], pair(_normalise(combined, width), splat(0.0)))
+            for j in range(width):
+                store(entries, writes[row, j], load(combined, j))

@@ -1,0 +1,237 @@
+"""Precoders and mixes that are functions of the channel, and what those functions may see."""
+
+import operator
+import traceback
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from linksim.arrays import Complexes
+from linksim.errors import SchemeError
+
+Function = Callable[[Any], ArrayLike]
+Fetch = Callable[[int], Complexes]
+"""From a slot to its H in some draws, as (draws, receive antennas, transmit antennas)."""
+
+_CHECKED_DRAWS = 256
+_GAIN_DRAWS = 2048
+
+
+@dataclass(frozen=True)
+class batched:
+    """Marks a precoder or mix function that takes many channel draws at once, which is faster.
+
+    Whatever it reads from `h` has one more axis in front, over the draws, and so has the matrix
+    that it returns.
+
+    >>> inverting = batched(lambda h: np.linalg.inv(h[0]))
+    """
+
+    function: Function
+
+    def __call__(self, h: Any) -> ArrayLike:
+        return self.function(h)
+
+
+class Sight(NamedTuple):
+    """Who must evaluate a function first, and what that transmitter knows by then."""
+
+    horizon: int  # it knows H in the slots before this one
+    slot: int
+    transmitter: int | None  # None for a mix that is not sent yet
+    side: str  # the side information, in words
+
+
+class _Unseen(Exception):
+    """A function asked for a slot beyond its horizon."""
+
+
+class View:
+    """The `h` that a function gets. It behaves like an array of shape (slots, rows, columns)."""
+
+    def __init__(self, fetch: Fetch, sight: Sight) -> None:
+        self._fetch, self._sight = fetch, sight
+        self._seen: dict[int | tuple[int, ...], Complexes] = {}
+        self.draw: int | None = None  # None shows all the draws at once
+
+    def __len__(self) -> int:
+        sight = self._sight
+        return sight.slot if sight.transmitter is None else sight.horizon
+
+    def __iter__(self) -> Iterator[Any]:
+        return (self[slot] for slot in range(len(self)))
+
+    def __getitem__(self, key: Any) -> Any:
+        when, *rest = key if isinstance(key, tuple) else (key,)
+        if isinstance(when, slice):
+            if min(when.start or 0, when.stop or 0) < 0:
+                raise IndexError("h counts its slots from 0, and not back from the end")
+            when = range(when.start or 0, len(self) if when.stop is None else when.stop)[
+                :: when.step
+            ]
+        many = np.iterable(when)
+        values = self._slots(tuple(when)) if many else self._slot(when)
+        if self.draw is not None:
+            values = values[self.draw]
+        whole = (slice(None),) * (many + (self.draw is None))
+        return values[(*whole, *rest)].copy()
+
+    def _slot(self, when: Any) -> Complexes:
+        if (slot := operator.index(when)) not in self._seen:
+            if slot < 0:
+                raise IndexError("h counts its slots from 0, and not back from the end")
+            if slot >= self._sight.horizon:
+                raise _Unseen(slot)
+            self._seen[slot] = self._fetch(slot)
+        return self._seen[slot]
+
+    def _slots(self, slots: tuple[int, ...]) -> Complexes:
+        if not slots:
+            raise _Unseen(0) if not self._sight.horizon else IndexError("this slice of h is empty")
+        if slots not in self._seen:
+            self._seen[slots] = np.stack([self._slot(slot) for slot in slots], axis=1)
+        return self._seen[slots]
+
+
+@dataclass(frozen=True, eq=False)
+class Shaper:
+    """A function that gives some of a block's weights."""
+
+    function: Function
+    senders: tuple[int, ...]  # the positions in the block of the antennas that it drives
+    places: tuple[int, ...]  # the position in the block of the input of each column
+    steps: int  # 0 while the rows of a mix are still to be counted
+    on_air: bool
+    sight: Sight
+    h_shape: tuple[int, int]
+    called_at: tuple[str, int]  # the user's file and line, for a function without its own
+
+    @property
+    def is_batched(self) -> bool:
+        return isinstance(self.function, batched)
+
+    def weights(self, fetch: Fetch, draws: int) -> Complexes:
+        """The weights as they are used, as (draws, steps, senders, places)."""
+        return self._unit(fetch, draws, self.gain)
+
+    def check(self) -> None:
+        """Raise SchemeError if the function fails on any of some hundreds of draws."""
+        _ = self.gain
+
+    @cached_property
+    def gain(self) -> float:
+        """The offline gain that brings the strongest slot to unit mean power, on Rayleigh fading.
+
+        It only balances the transmitters of a send: the power limit is met by calibration, on
+        the fading of the run.
+        """
+        uneven = self.on_air and self.steps > 1
+        weights = self._probe(_GAIN_DRAWS if uneven else _CHECKED_DRAWS)
+        if not np.allclose(weights[:4], self._probe(4), rtol=0, atol=1e-7):
+            raise self._fault(
+                "gives two answers for one channel; the receivers could not know it, so draw "
+                "random numbers outside the function"
+            )
+        if not uneven:
+            return 1.0
+        power = (abs(weights) ** 2).sum(axis=(2, 3))
+        mean, error = power.mean(axis=0), power.std(axis=0) / np.sqrt(len(power))
+        # Where all slots are alike, the luck of the probe must not make one the strongest.
+        strongest = max((mean - 3 * error).max(), 1 / np.count_nonzero(mean))
+        return float(f"{strongest**-0.5:.4g}")
+
+    @property
+    def sample(self) -> Complexes:
+        """What it returns on some fixed draws, which stands for it in a fingerprint."""
+        return self._probe(_CHECKED_DRAWS) * self.gain
+
+    def count_rows(self) -> int:
+        return int(self._probe(1).shape[1])
+
+    def _probe(self, draws: int) -> Complexes:
+        def rayleigh(slot: int) -> Complexes:
+            parts = np.random.default_rng([1, slot]).normal(size=(draws, *self.h_shape, 2))
+            return np.asarray(parts @ [1, 1j] / np.sqrt(2))
+
+        return self._unit(rayleigh, draws, 1.0)
+
+    def _unit(self, fetch: Fetch, draws: int, gain: float) -> Complexes:
+        """A precoder over its norm, or a mix with rows of unit norm, times `gain`."""
+        matrices = self._call(View(fetch, self.sight), draws)
+        parts = matrices.view(np.float64).reshape(
+            draws, 1 if self.on_air else matrices.shape[1], -1
+        )
+        with np.errstate(all="ignore"):
+            norms = np.sqrt(np.einsum("drc,drc->dr", parts, parts))
+        if not np.isfinite(norms).all():
+            raise self._fault("returned NaN or an infinite value")
+        if not norms.all():
+            raise self._fault("returned only zeros" if self.on_air else "returned a row of zeros")
+        scaled = matrices * (gain / norms)[..., None]
+        return np.asarray(scaled.reshape(draws, -1, len(self.senders), len(self.places)))
+
+    def _call(self, view: View, draws: int) -> Complexes:
+        """The function's matrices, as (draws, rows, columns)."""
+        try:
+            with np.errstate(all="ignore"):
+                if self.is_batched:
+                    answers = [np.asarray(self.function(view), np.complex128)]
+                else:
+                    answers = []
+                    for view.draw in range(draws):
+                        answers.append(np.array(self.function(view), np.complex128))
+        except _Unseen as error:
+            raise self._unseen(error) from None
+        except (Exception, SystemExit) as error:
+            raise self._fault(f"raised {type(error).__name__}: {error}", error) from error
+        front, columns = (draws,) * self.is_batched, len(self.places)
+        rows = self.steps * len(self.senders) or max(answers[0].size // columns, 1)
+        allowed = {(*front, *shape) for shape in matrix_shapes(rows, columns)}
+        if wrong := {answer.shape for answer in answers} - allowed:
+            each = "slot and antenna" if self.on_air else "combination"
+            raise self._fault(
+                f"returned the shape {wrong.pop()} and not {(*front, rows, columns)}: it needs "
+                f"{'an axis of draws, ' * self.is_batched}a row per {each} and a column per signal"
+            )
+        return np.concatenate(answers, axis=None).reshape(draws, rows, columns)
+
+    def _unseen(self, error: _Unseen) -> SchemeError:
+        [slot], (horizon, now, transmitter, side) = error.args, self.sight
+        who = "a mix" if transmitter is None else f"TX{transmitter + 1}"
+        known = f"it knows H only up to slot {horizon}" if horizon else "it knows no H by then"
+        return SchemeError(
+            f"{self._site(error)}: slot {now + 1}: {who} cannot use h[{slot}], the H of slot "
+            f"{slot + 1}: with {side} {known}"
+        )
+
+    def _fault(self, what: str, error: BaseException | None = None) -> SchemeError:
+        transmitter = self.sight.transmitter
+        whose = "" if transmitter is None else f" of TX{transmitter + 1}"
+        kind = "precoder" if self.on_air else "mix"
+        return SchemeError(
+            f"{self._site(error)}: slot {self.sight.slot + 1}: the {kind} function{whose} {what}"
+        )
+
+    def _site(self, error: BaseException | None) -> str:
+        """The user's file, and the line that failed or else the one that begins the function."""
+        function: Any = self.function
+        while isinstance(function, batched | partial):
+            function = function.function if isinstance(function, batched) else function.func
+        code = getattr(function, "__code__", None)
+        file, line = (code.co_filename, code.co_firstlineno) if code else self.called_at
+        for frame in traceback.extract_tb(error.__traceback__ if error else None):
+            if frame.filename == file and frame.lineno:
+                line = frame.lineno
+        return f"{file}:{line}"
+
+
+def matrix_shapes(rows: int, columns: int) -> set[tuple[int, ...]]:
+    """The shapes that stand for a matrix: a single row or column may come as a vector."""
+    shapes: set[tuple[int, ...]] = {(rows, columns)}
+    if min(rows, columns) == 1:
+        shapes.add((rows * columns,))
+    return shapes | {()} if rows == columns == 1 else shapes
