@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from linksim.api.figures import plot, plot_errors
+    from linksim.api.figures import plot, plot_errors, plot_users, table
     from linksim.api.signals import trace, verify
     from linksim.api.sweeps import load, run, sweep
     from linksim.errors import RunError, SchemeError
@@ -35,8 +35,10 @@ __all__ = [
     "load",
     "plot",
     "plot_errors",
+    "plot_users",
     "run",
     "sweep",
+    "table",
     "trace",
     "verify",
 ]
@@ -53,7 +55,7 @@ _HOMES = {
     "batched": "schedule.shaping",
     "build": "schemes",
     "dof": "theory",
-    **dict.fromkeys(["plot", "plot_errors", "table"], "api.figures"),
+    **dict.fromkeys(["plot", "plot_errors", "plot_users", "table"], "api.figures"),
     **dict.fromkeys(["Transmission", "trace", "transmit", "verify"], "api.signals"),
     **dict.fromkeys(["load", "run", "sweep"], "api.sweeps"),
 }

@@ -45,13 +45,13 @@ def test_break_even_is_where_the_prototype_has_it(scheme, users, decoder, expect
     [
         ("breakeven", "x-of", 2, "0:5:60", "measured"),
         ("crossover", "ic-of", 3, "10:5:60", "measured"),
-        ("breakeven", "ic-of", 3, "30:10:60", "extrapolated"),
+        ("breakeven", "ic-of", 4, "40:10:70", "extrapolated"),
     ],
 )
 def test_the_interval_covers_95_percent(name, scheme, users, snr_db, how):
     """The truth is from a fine sweep with 200 times the trials, which covers the crossing."""
     schedule, runs = build(scheme, users), 150
-    truth = getattr(linksim.sweep(schedule, "20:2:76", 100_000, seed=runs), f"{name}_db")
+    truth = getattr(linksim.sweep(schedule, "20:2:80", 100_000, seed=runs), f"{name}_db")
     results = [linksim.sweep(schedule, snr_db, 500, seed=k, workers=1) for k in range(runs)]
     results = [r for r in results if getattr(r, name) == how]  # a slope may not have converged
     assert len(results) > 0.8 * runs

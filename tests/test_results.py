@@ -84,6 +84,7 @@ def test_one_point_gives_a_rate_and_no_slope():
     assert np.isfinite(result.sum_rate).all()
 
 
+@pytest.mark.filterwarnings("ignore::linksim.errors.InputWarning")
 def test_a_label_stays_text():
     labels = ["=1+1", "$x^$ \\frac _a", "_hidden", "../../escape", 'a,"b"', "日本"]
     results = run(*({"scheme": "tdma", "users": 1, "label": label} for label in labels))

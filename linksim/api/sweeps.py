@@ -1,12 +1,14 @@
 """The public functions that measure curves, or load them."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Unpack, overload
 
 from linksim.api.arguments import LinkArguments, check_schedule
 from linksim.config.choices import is_listed
+from linksim.config.curve import Curve
 from linksim.config.expand import (
     expand_call,
     expand_config,
@@ -14,8 +16,9 @@ from linksim.config.expand import (
 )
 from linksim.config.settings import DEFAULT_SEED
 from linksim.config.values import read_path
-from linksim.errors import InputError, keyed
+from linksim.errors import InputError, InputWarning, keyed
 from linksim.pipeline import execute
+from linksim.report.summary import missed_precision
 from linksim.schedule.blocks import Schedule
 from linksim.spelling import any_spelling, find_name
 from linksim.store.files import load_results
@@ -80,7 +83,7 @@ def sweep(
             raise InputError(f"{key} belongs to the schedule; give it to `build`")
     settings |= {"trials": trials, "draws": draws, "decoder": decoder}
     curves = expand_call({"scheme": schedule.name, "snr_db": snr_db, **settings}, seed, schedule)
-    results = execute(curves, None if out is None else read_path(out), workers, client, progress)
+    results = _measure(curves, out, workers, client, progress)
     return results if is_listed(settings) else results[0]
 
 
@@ -102,7 +105,17 @@ def run(
             curves = expand_config(config, Path())
     else:
         curves, out = read_config(Path(config)), out or default_folder(Path(config).stem)
-    return execute(curves, None if out is None else read_path(out), workers, client, progress)
+    return _measure(curves, out, workers, client, progress)
+
+
+def _measure(
+    curves: list[Curve], out: Folder | None, workers: int | None, client: Any, progress: bool
+) -> list[Result]:
+    results = execute(curves, None if out is None else read_path(out), workers, client, progress)
+    for result in results:
+        if missed := missed_precision(result):
+            warnings.warn(f"{result.label}: {missed}", InputWarning, stacklevel=1)
+    return results
 
 
 def load(folder: Folder) -> list[Result]:

@@ -34,7 +34,7 @@ def result_html(result: Result) -> str:
     return (
         _table([name for name, _ in summary], [[cell for _, cell in summary]])
         + _table([heading for heading, _ in shown.values()], rates)
-        + f"<p>{'<br>'.join(map(escape, words))}</p>"
+        + f"<p>{'<br/>'.join(map(escape, words))}</p>"
     )
 
 

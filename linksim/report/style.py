@@ -1,7 +1,6 @@
 """The look of every figure: one column wide, legible in grey, and drawn without a display."""
 
 import io
-import textwrap
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
@@ -10,9 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import matplotlib.style
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 
+from linksim.report.labels import text_settings
 from linksim.store.folder import write_whole
 
 COLUMN_INCHES = 3.5
@@ -20,6 +23,16 @@ COLUMN_INCHES = 3.5
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
 _MARKERS = "os^Dv<>Pp"
 _DASHES = ["-", (0, (5, 1.5)), (0, (5, 1.2, 1, 1.2))]
+_DPI = 200
+_LETTERS = 52  # of a legend, across one column
+_FONTS = ("font.family", "font.serif", "font.sans-serif", "font.monospace", "mathtext.fontset")
+_SAVING = (
+    "savefig.dpi",
+    "savefig.format",
+    "savefig.bbox",
+    "savefig.pad_inches",
+    "savefig.transparent",
+)
 _SETTINGS: Any = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -37,23 +50,43 @@ _SETTINGS: Any = {
     "text.usetex": False,
     "pdf.fonttype": 42,
     "ps.fonttype": 42,
-    "savefig.dpi": 200,
 }
+_LEGEND: Any = {"handlelength": 2.6, "columnspacing": 1.2}
 _LOCK = threading.RLock()  # matplotlib's settings are global
 
 
 @contextmanager
-def styled() -> Iterator[None]:
-    with _LOCK, mpl.rc_context(_SETTINGS):
-        yield
+def styled(*kept: str) -> Iterator[None]:
+    """linksim's style over matplotlib's defaults. Of the user's, only the fonts and `kept` stay."""
+    with _LOCK:
+        current: Any = mpl.rcParams
+        own = {key: current[key] for key in _FONTS + kept}
+        with matplotlib.style.context(["default", _SETTINGS, own]):
+            yield
 
 
 class StyledFigure(Figure):
-    """A figure that keeps its fonts embedded, whoever saves it."""
+    """A figure that keeps its look and embeds its fonts, whoever saves or shows it."""
+
+    def draw(self, renderer: Any) -> None:
+        with styled():  # ticks are made only now
+            super().draw(renderer)
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
-        with styled():
+        with styled(*_SAVING), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # `labels` has named the cause
+            if mpl.rcParams["savefig.dpi"] == "figure":
+                kwargs.setdefault("dpi", _DPI)
             super().savefig(*args, **kwargs)
+
+    def show(self, warn: bool = True) -> None:
+        """Hand the figure to pyplot, which alone can open a window, and show it."""
+        import matplotlib.pyplot as plt
+
+        if self.canvas.manager is None or not plt.fignum_exists(self.canvas.manager.num):
+            this: Any = lambda *args, **kwargs: self  # noqa: E731 - pyplot asks for a class
+            plt.figure(FigureClass=this)
+        plt.show()
 
     def _repr_png_(self) -> bytes:
         return render(self, "png")
@@ -75,29 +108,39 @@ def look(index: int) -> dict[str, Any]:
 
 
 def legend_below(figure: Figure, handles: Sequence[Artist], labels: Sequence[str]) -> None:
-    """Add a legend of plain text, and make the figure taller by the room that it takes."""
+    """Add a legend, and make the figure taller by the room that it takes."""
     width, height = figure.get_size_inches()
-    letters = int(width / COLUMN_INCHES * 52)
+    letters = int(width / COLUMN_INCHES * _LETTERS)
     columns = max(1, letters // (max(map(len, labels)) + 5))
     legend = figure.legend(
-        handles,
-        ["."] * len(labels),
-        loc="outside lower center",
-        ncols=columns,
-        handlelength=2.6,
-        columnspacing=1.2,
+        handles, ["."] * len(labels), loc="outside lower center", ncols=columns, **_LEGEND
     )
-    # Set afterwards, because matplotlib reads a leading _ or a pair of $ as markup.
+    figure.set_size_inches(width, height + _fill(legend, labels, letters, columns))
+
+
+def legend_within(axes: Axes, entries: Sequence[tuple[Artist, str]]) -> float:
+    """Fill an empty panel, one column wide, with a legend. Gives the inches that it is high."""
+    handles, labels = zip(*entries, strict=True)
+    axes.set_axis_off()
+    columns = max(1, _LETTERS // (max(map(len, labels)) + 7))
+    legend = axes.legend(
+        handles, ["."] * len(labels), loc="upper center", ncols=columns, borderaxespad=0, **_LEGEND
+    )
+    legend.set_in_layout(False)
+    return _fill(legend, labels, _LETTERS, columns)
+
+
+def _fill(legend: Legend, labels: Sequence[str], letters: int, columns: int) -> float:
+    # Set afterwards, because matplotlib would skip a label with a leading _.
     for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set(text="\n".join(textwrap.wrap(label, letters)), parse_math=False)
+        text.set(**text_settings(label, letters))
     lines = sum(text.get_text().count("\n") + 1 for text in legend.get_texts())
-    figure.set_size_inches(width, height + 0.15 * -(-lines // columns))
+    return 0.15 * -(-lines // columns)
 
 
 def render(figure: Figure, kind: str) -> bytes:
     content = io.BytesIO()
-    with _LOCK, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with styled():
         undated = {"CreationDate": None} if kind == "pdf" else None
         figure.savefig(content, format=kind, metadata=undated)
     return content.getvalue()

@@ -25,7 +25,14 @@ SNR_DEFINITION = (
 
 
 def save_results(folder: Path, curves: list[Curve], results: list[Result]) -> None:
-    for old_plot in ("rates.png", "rates.pdf", "errors.png", "errors.pdf"):
+    for old_plot in (
+        "rates.png",
+        "rates.pdf",
+        "errors.png",
+        "errors.pdf",
+        "users.png",
+        "users.pdf",
+    ):
         with writing(folder / old_plot):  # it must not outlive the numbers that it shows
             (folder / old_plot).unlink(missing_ok=True)
     for name, content in csv_files(results).items():
