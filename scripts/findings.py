@@ -1,12 +1,14 @@
-"""The gallery's figures that sum up many curves each."""
+"""Draws the gallery's figures that sum up many curves each, and prints the break-even table."""
 
+import argparse
 from collections.abc import Callable
+from functools import cache
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 import linksim
 from linksim import Result
@@ -14,6 +16,9 @@ from linksim.report.style import legend_below, look, new_figure, save_figure, st
 
 SIX = ["ic-fd", "ic-of", "ic-sf", "x-fd", "x-of", "x-sf"]
 PAGE_INCHES = 7.2
+COMPARED = ["ic-delayed", *SIX[:3], "x-delayed", *SIX[3:]]
+GAP_AT_DB = 40
+EXTRAPOLATED = {"color": "0.3", "marker": "o", "markersize": 7, "mfc": "none", "ls": ""}
 Runs = Callable[[str], list[Result]]
 
 
@@ -51,28 +56,69 @@ def theorems(runs: Runs) -> Figure:
     return figure
 
 
-def crossovers(runs: Runs) -> Figure:
+def _by_users(runs: Runs, scheme: str, decoder: str) -> dict[int, Result]:
+    """Where both runs have a curve, the later one counts: its SNR steps are finer."""
+    found = _square(runs("theorems") + runs("crossovers"), scheme, decoder)
+    return dict(sorted({r.users: r for r in found}.items()))
+
+
+def break_even(runs: Runs) -> Figure:
     figure = new_figure(3.8, PAGE_INCHES)
-    panels = figure.subplots(2, 3, sharey=True).ravel()
-    # Where both runs have a curve, the later one counts: its SNR steps are finer.
-    decoders, results = ["zf", "mmse", "joint"], runs("theorems") + runs("crossovers")
-    for axes, scheme in zip(panels, SIX, strict=True):
+    panels, decoders = figure.subplots(2, 4, sharey=True).ravel(), ["zf", "mmse", "joint"]
+    for axes, scheme in zip(panels, COMPARED, strict=True):
+        most = 4
         for index, decoder in enumerate(decoders):
-            found = {r.users: r for r in _square(results, scheme, decoder) if r.users <= 10}
-            always = {k: r.snr_db[0] for k, r in found.items() if r.crossover == "below-sweep"}
-            at = [r.crossover_db or always.get(k, np.nan) for k, r in found.items()]
-            axes.plot(list(found), at, **look(index))
-            axes.plot(list(always), np.array(list(always.values())) - 24, "k", marker=7, ls="")
-        axes.axhspan(240, 1000, color="0.93", zorder=0)
-        axes.set(title=scheme, ylim=(-55, 600))
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    figure.supylabel("SNR above which it beats TDMA (dB)", fontsize=8)
-    for axes in panels[3:]:
+            own = _by_users(runs, scheme, decoder).values()
+            if found := [r for r in own if r.breakeven_db is not None]:
+                at = [r.users for r in found], [r.breakeven_db for r in found]
+                ci95 = [r.breakeven_ci95 or np.nan for r in found]
+                axes.errorbar(*at, ci95, elinewidth=0.6, **look(index))
+                beyond = [(r.users, r.breakeven_db) for r in found if r.breakeven != "measured"]
+                axes.plot(*np.reshape(beyond, (-1, 2)).T, **EXTRAPOLATED)
+                most = max(most, found[-1].users)
+        ticks = [2, 4, 8, 16, 32, 64] if most > 12 else [2, 3, 4, 6, 8, 12]
+        axes.set(title=scheme, xscale="log", yscale="log")
+        axes.set_xticks(ticks, map(str, ticks))
+        axes.set_yticks(levels := [10, 20, 40, 80, 160, 320, 640], map(str, levels))
+        axes.set(xlim=(1.8, 1.12 * most), ylim=(10, 1200))
+        axes.minorticks_off()
+    figure.supylabel("SNR above which it beats no feedback (dB)", fontsize=8)
+    for axes in panels[4:]:
         axes.set_xlabel("users K")
-    handles = [Line2D([], [], **look(index)) for index in range(3)]
-    handles += [Line2D([], [], color="k", marker=7, ls=""), Line2D([], [], color="0.93", lw=7)]
-    legend_below(figure, handles, [*decoders, "below -10 dB", "extrapolated"])
+    handles = [Line2D([], [], **look(index)) for index in range(len(decoders))]
+    legend_below(figure, [*handles, Line2D([], [], **EXTRAPOLATED)], [*decoders, "extrapolated"])
     return figure
+
+
+def _cells(result: Result | None) -> list[str]:
+    """The break-even, the offset, and the bits below the ceiling."""
+    if result is None:
+        return [""] * 3
+    at, ci95 = result.breakeven_db, result.breakeven_ci95
+    if at is None:
+        even = f"below {result.snr_db[0]:g}" if result.breakeven == "below-sweep" else "not reached"
+    else:
+        even = f"{at:.1f} ± {'?' if ci95 is None else f'{max(ci95, 0.1):.1f}'}"
+    gaps = (result.ceiling_rate - result.sum_rate)[result.snr_db == GAP_AT_DB]
+    return [
+        f"({even})" if result.breakeven == "extrapolated" else even,
+        "" if result.offset_db is None else f"{result.offset_db:.1f}",
+        "".join(f"{gap:.1f}" for gap in gaps),
+    ]
+
+
+def break_even_table(runs: Runs, sizes: list[int]) -> str:
+    """In Markdown. Brackets mark an extrapolation."""
+    names = ["break-even (dB)", "offset (dB)", f"below the ceiling at {GAP_AT_DB} dB (bit)"]
+    rows = [["scheme", "K", "DoF", *(f"{n}, `{d}`" for n in names for d in ("zf", "joint"))]]
+    rows.append(["---"] * len(rows[0]))
+    for scheme in COMPARED:
+        zf, joint = (_by_users(runs, scheme, decoder) for decoder in ("zf", "joint"))
+        for users in sorted((zf.keys() | joint.keys()) & set(sizes)):
+            dof = float((zf | joint)[users].dof_theory)
+            pairs = zip(_cells(zf.get(users)), _cells(joint.get(users)), strict=True)
+            rows.append([f"`{scheme}`", str(users), f"{dof:.3f}", *chain(*pairs)])
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
 def widths(runs: Runs) -> Figure:
@@ -117,9 +163,26 @@ def side_links(runs: Runs) -> Figure:
     return figure
 
 
+def stored_runs(gallery: Path) -> Runs:
+    return cache(lambda name: linksim.load(gallery / name))
+
+
 def draw_all(gallery: Path, out: Path) -> None:
     out.mkdir(parents=True, exist_ok=True)
-    for draw in (theorems, crossovers, widths, side_links):
+    runs = stored_runs(gallery)
+    for draw in (theorems, break_even, widths, side_links):
         with styled():
-            figure = draw(lambda name: linksim.load(gallery / name))
+            figure = draw(runs)
         save_figure(figure, out, draw.__name__.replace("_", "-"))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("gallery", nargs="?", type=Path, default=Path("results/gallery"))
+    parser.add_argument("--users", nargs="+", type=int, default=[2, 3, 4, 5, 6, 8, 16, 64])
+    arguments = parser.parse_args()
+    try:
+        draw_all(arguments.gallery, arguments.gallery / "findings")
+    except ValueError as error:
+        parser.error(str(error))
+    print(break_even_table(stored_runs(arguments.gallery), arguments.users))

@@ -10,7 +10,7 @@ for scheme in ("x-fd", "x-of", "x-sf"):
     result = linksim.sweep(schedule, snr_db=range(0, 121, 10), trials=2000, seed=1)
     print(
         f"{scheme}: DoF {schedule.dof} in theory and {result.dof_measured:.4f} measured; "
-        f"beats TDMA from {result.crossover_db:.1f} dB"
+        f"beats the capacity without feedback from {result.breakeven_db:.1f} dB"
     )
     results.append(result)
 

@@ -1,8 +1,11 @@
 """The SNR from which a curve beats a yardstick, and its interval."""
 
+import runpy
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from helpers import SIGMAS, build, rayleigh_rate
+from helpers import ROOT, SIGMAS, build, rayleigh_rate
 
 import linksim
 from linksim.channel.crossover import Crossover, Lead, find_crossover
@@ -151,3 +154,16 @@ def test_a_curve_that_does_not_stay_above_tdma_has_no_crossover():
     assert falling.crossover_db is None
     for seed in range(10):
         assert linksim.sweep(build("tdma", 2), seed=seed, trials=50).crossover_db is None
+
+
+def test_the_findings_table_gives_each_decoder_its_columns():
+    script = runpy.run_path(str(ROOT / "scripts" / "findings.py"))
+    zf, joint = linksim.sweep(build("x-of", 2), "0:20:120", 500, decoder=["zf", "joint"])
+    far = replace(zf, users=3, transmitters=3, breakeven="extrapolated")
+    runs = {"theorems": [replace(zf, breakeven_db=0.0), far], "crossovers": [zf, joint]}
+    *_, two, three = script["break_even_table"](runs.get, [2, 3]).splitlines()
+    even = [f"{r.breakeven_db:.1f} ± {r.breakeven_ci95:.1f}" for r in (zf, joint)]
+    offsets = [f"{r.offset_db:.1f}" for r in (zf, joint)]
+    gaps = [f"{13.8992 * 4 / 3 - r.sum_rate[2]:.1f}" for r in (zf, joint)]
+    assert two.strip("| ").split(" | ") == ["`x-of`", "2", "1.333", *even, *offsets, *gaps]
+    assert f"| ({even[0]}) |  |" in three

@@ -176,6 +176,9 @@ def test_side_information_has_the_builders_name():
         net = linksim.Builder(1, 1, name)
         net.send({0: net.symbol(0, to=0)})
         assert linksim.sweep(net.finish(), 0, 1).side_information == name
+    net = linksim.Builder(1, 1, ["global-feedback", "delayed-csit", "current-csit"])
+    net.send({0: net.symbol(0, to=0)})
+    assert linksim.sweep(net.finish(), 0, 1).side_information == "current-csit, global-feedback"
 
 
 def test_the_tables_hold_the_yardsticks():

@@ -24,6 +24,12 @@ def lopsided():
     return net.finish()
 
 
+def two_streams():
+    net = linksim.Builder(1, 1, "none", tx_antennas=2, rx_antennas=2)
+    net.send({0: [net.symbol(0, to=0) for _ in range(2)]})
+    return net.finish()
+
+
 @pytest.mark.parametrize(
     ("schedule", "settings", "energy_per_bit"),
     [
@@ -31,6 +37,7 @@ def lopsided():
         (build("x-of", 3), {"modulation": "16qam"}, (3 * 3 + 3 * 2) / (9 * 4)),
         (build("x-of", 3), {"modulation": "16qam", "power": "total"}, 6 / (9 * 4)),
         (lopsided(), {"modulation": "bpsk"}, 5 / 4),
+        (two_streams(), {"modulation": "qpsk"}, 1 / 4),
     ],
 )
 def test_ebn0_counts_every_sender_of_every_slot(schedule, settings, energy_per_bit):

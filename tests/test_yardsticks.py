@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import SIGMAS, assert_mean, build, rayleigh_rate, standard_error, table
+from helpers import SIGMAS, assert_agrees, assert_mean, build, rayleigh_rate, standard_error, table
 from scipy import integrate, stats
 from scipy.special import digamma
 
@@ -137,6 +137,15 @@ def test_no_shipped_scheme_is_above_its_ceiling(scheme):
         else:
             least = result.sum_rate - SIGMAS * standard_error(result)
             np.testing.assert_array_less(least, result.ceiling_rate)
+
+
+@pytest.mark.parametrize("power", ["per-transmitter", "total"])
+def test_a_simulated_multiple_access_channel_with_antennas_meets_the_capacity(power):
+    net = linksim.Builder(2, 1, "none", tx_antennas=2, rx_antennas=4)
+    net.send({tx: [net.symbol(tx, to=0) for _ in range(2)] for tx in range(2)})
+    result = linksim.sweep(net.finish(), SNR_DB[:-1], 4000, decoder="joint", power=power)
+    assert (result.tx_antennas, result.rx_antennas, result.breakeven) == ((2, 2), (4,), "none")
+    assert_agrees(result.sum_rate, result.no_feedback_rate, standard_error(result))
 
 
 def test_the_ceiling_holds_with_a_deeper_fading_law():

@@ -1,5 +1,6 @@
 """Reads a curve's result from the tally of its trials."""
 
+from itertools import chain, combinations
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from linksim.channel.modulation import MODULATIONS
 from linksim.channel.yardsticks import Medium, tdma_rate
 from linksim.config.curve import Curve
 from linksim.runs.statistics import has_converged, split
-from linksim.schedule.blocks import SIDE_INFORMATION, Schedule, SideInformation
+from linksim.schedule.blocks import SIDE_INFORMATION, Schedule, SideInformation, combine_sides
 from linksim.schedule.facts import is_time_sharing, side_of, slots_sent
 from linksim.store.comparison import compare
 from linksim.store.result import Result, Stopped
@@ -30,7 +31,7 @@ def summarise(curve: Curve, schedule: Schedule, tally: Tally, stopped: Stopped) 
         "side_information": _kinds(side),
         "tx_antennas": schedule.tx_antennas,
         "rx_antennas": schedule.rx_antennas,
-        "parameters": dict(getattr(schedule, "parameters", {})),
+        "parameters": dict(schedule.parameters),
         "decoder": setup.decoder.name,
         "modulation": setup.modulation,
         "links": links,
@@ -67,16 +68,10 @@ def summarise(curve: Curve, schedule: Schedule, tally: Tally, stopped: Stopped) 
 
 
 def _kinds(side: SideInformation) -> str:
-    """The builder's names for some side information, less those that another one includes."""
-
-    def within(part: SideInformation, whole: SideInformation) -> bool:
-        return all(had for has, had in zip(part[1:], whole[1:], strict=True) if has)
-
-    held = {name: kind for name, kind in SIDE_INFORMATION.items() if within(kind, side)}
-    return ", ".join(
-        name
-        for name, kind in held.items()
-        if not any(within(kind, other) for other in held.values() if other is not kind)
+    """The fewest of the builder's names that make up some side information."""
+    choices = (combinations(SIDE_INFORMATION, count) for count in range(1, len(SIDE_INFORMATION)))
+    return next(
+        ", ".join(names) for names in chain(*choices) if combine_sides(names)[1:] == side[1:]
     )
 
 
