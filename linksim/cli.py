@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import sys
 import warnings
 from importlib.resources import files
@@ -13,7 +12,8 @@ import typer
 from typer import Argument, Option
 
 from linksim.errors import InputError, InputWarning, RunError, SchemeError, keyed, under
-from linksim.spelling import find_name
+from linksim.flags import bracketed, home, respelled
+from linksim.progress import Progress
 from linksim.theory.cases import MAX_NODES, CaseError, resolve
 
 if TYPE_CHECKING:
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from linksim.schedule.blocks import Schedule
 
 _SHOWN_WHOLE = 100  # slots
-_NUMERALS = re.compile(r"[][\d\s.,:;+\u2212-]+")
 
 app = typer.Typer(
     help="What a feedback or cooperation scheme for a wireless network really delivers.",
@@ -37,13 +36,8 @@ def _option(metavar: str, text: str, *names: str) -> Any:
     return Option(*names, metavar=metavar, help=text, show_default=False)
 
 
-def _home(path: Path | None) -> Path | None:
-    """A shell leaves the ~ of `--out=~/results`, and Windows' leaves them all."""
-    return path and Path(os.path.expanduser(path))  # noqa: PTH111 - Path's raises on ~old
-
-
 def _path_option(metavar: str, text: str) -> Any:
-    return Option(metavar=metavar, help=text, show_default=False, callback=_home)
+    return Option(metavar=metavar, help=text, show_default=False, callback=home)
 
 
 Text = str | None
@@ -55,6 +49,7 @@ Parameters = Annotated[Text, _option("YAML", "For the scheme's function: '{exten
 Out = Annotated[Path | None, _path_option("DIR", "Output folder. Default: results/<name>.")]
 Workers = Annotated[int | None, _option("N", "Threads to use. Default: all cores.")]
 Scheduler = Annotated[Text, _option("ADDRESS", "Run on this Dask scheduler.")]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
 
 
 def _version(wanted: bool) -> None:
@@ -80,11 +75,14 @@ def run(
     out: Out = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    quiet: Quiet = False,
 ) -> None:
     """Measure the curves of a config, and write their tables and plots."""
-    from linksim.config.expand import read_config
+    with Progress(f"checking {config}", not quiet):
+        from linksim.config.expand import read_config
 
-    _measure(read_config(config), config.stem, out, workers, scheduler)
+        curves = read_config(config)
+    _measure(curves, config.stem, out, workers, scheduler, quiet)
 
 
 @app.command()
@@ -112,10 +110,10 @@ def sweep(
     out: Out = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    quiet: Quiet = False,
 ) -> None:
     """Measure one scheme without a config file."""
     from linksim.config.document import read_flag
-    from linksim.config.expand import expand_call
 
     settings: dict[str, Any] = {
         "users": users,
@@ -123,21 +121,28 @@ def sweep(
         "width": width,
         "snr_db": snr,
     }
-    # In these flags a comma always parts a list.
-    settings = {k: v and re.sub(r"^[^][(]*,[^][(]*$", r"[\g<0>]", v) for k, v in settings.items()}
+    settings = {key: bracketed(text) for key, text in settings.items()}
     settings |= {"trials": trials, "draws": draws, "precision": precision, "label": label}
     settings |= {"decoder": decoder, "modulation": modulation, "power": power}
     links = {"feedback": feedback, "duplex": duplex, "csit": csit, "fading": fading}
     links["parameters"] = parameters
     settings |= {k: read_flag(f"--{k}", v) for k, v in links.items() if v is not None}
     given = {key: value for key, value in settings.items() if value is not None}
-    curves = expand_call({"scheme": scheme, **given}, seed)
+    with Progress(f"checking {scheme}", not quiet):
+        from linksim.config.expand import expand_call
+
+        curves = expand_call({"scheme": scheme, **given}, seed)
     name = "+".join(dict.fromkeys(curve.source_name for curve in curves))
-    _measure(curves, name, out, workers, scheduler)
+    _measure(curves, name, out, workers, scheduler, quiet)
 
 
 def _measure(
-    curves: "list[Curve]", name: str, out: Path | None, workers: int | None, scheduler: Text
+    curves: "list[Curve]",
+    name: str,
+    out: Path | None,
+    workers: int | None,
+    scheduler: Text,
+    quiet: bool,
 ) -> None:
     from linksim.pipeline import execute
     from linksim.report.summary import summary_table
@@ -145,29 +150,35 @@ def _measure(
 
     folder = out or default_folder(name)
     try:
-        results = execute(curves, folder, workers, scheduler, progress=True)
-    except KeyboardInterrupt:
+        results = execute(curves, folder, workers, scheduler, progress=not quiet)
+    except (KeyboardInterrupt, SystemExit) as stop:
         print(
             f"Interrupted. The work so far is in {folder}; run again to go on.",
             file=sys.stderr,
             flush=True,
         )
-        os._exit(130)  # without waiting for a worker that is deep in a kernel or the compiler
+        # Without waiting for a worker that is deep in a kernel or the compiler.
+        os._exit(getattr(stop, "code", 130))
     print(summary_table(results))
-    print(f"Tables and plots are in {folder}", file=sys.stderr)
+    if not quiet:
+        print(f"Tables and plots are in {folder}", file=sys.stderr)
 
 
 @app.command()
 def plot(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A run's output folder.", callback=_home)],
+    folder: Annotated[Path, Argument(metavar="DIR", help="A run's output folder.", callback=home)],
 ) -> None:
     """Redraw the plots of a stored run, and print its summary."""
     from linksim.report.curves import save_plots
     from linksim.report.summary import summary_table
     from linksim.store.files import load_results
+    from linksim.store.ownership import PLOTS, refuse_foreign
 
     results = load_results(folder)
-    save_plots(folder, results)
+    names = PLOTS[: 4 if any(result.modulation for result in results) else 2]
+    refuse_foreign(folder / name for name in names)
+    with Progress("plotting"):
+        save_plots(folder, results)
     print(summary_table(results))
 
 
@@ -214,11 +225,11 @@ def _parameters(text: Text) -> dict[str, Any]:
 def _schedule(
     scheme: str, users: Text, transmitters: Text, width: Text, parameters: Text
 ) -> "Schedule":
-    from linksim.config.expand import read_schedule
-
     sizes = {"users": users, "transmitters": transmitters, "width": width}
     given = _parameters(parameters)
-    with keyed():
+    with keyed(), Progress(f"building {scheme}"):
+        from linksim.config.expand import read_schedule
+
         return read_schedule({"scheme": scheme, **sizes, "parameters": given})
 
 
@@ -237,7 +248,9 @@ def show(
     """Describe a schedule: its phases, then who sends and who needs what."""
     from linksim.report.schedule import phase_summary, read_slots, slot_lines
     from linksim.schedule.planner import plan
+    from linksim.store.ownership import refuse_foreign
 
+    refuse_foreign([plot] if plot else [])
     schedule = _schedule(scheme, users, transmitters, width, parameters)
     with keyed(), under("slots"):
         chosen = read_slots(slots, schedule.slots)
@@ -245,13 +258,15 @@ def show(
     wanted_by = failure = None
     try:
         if detailed or plot:
-            wanted_by = plan(schedule).wanted_by
+            with Progress("planning"):
+                wanted_by = plan(schedule).wanted_by
     except SchemeError as error:
         failure = error  # a wrong scheme is the one most worth looking at
     if plot:
         from linksim.report.timeline import save_timeline
 
-        save_timeline(plot, schedule, chosen, wanted_by)
+        with Progress("plotting"):
+            save_timeline(plot, schedule, chosen, wanted_by)
     print(phase_summary(schedule))
     hint = ["\nThe schedule is long: choose slots with, for instance, --slots 1:20."]
     for line in slot_lines(schedule, chosen, wanted_by) if detailed else hint:
@@ -271,9 +286,11 @@ def verify(
     """Check that a scheme is causal and, without noise, returns every symbol."""
     schedule = _schedule(scheme, users, transmitters, width, parameters)
     from linksim.measure.waveforms import noiseless_error
+    from linksim.runs.stopping import aside
     from linksim.schedule.facts import side_of
 
-    error = noiseless_error(schedule)
+    with Progress("running without noise"):
+        error = aside(lambda: noiseless_error(schedule))
     print(f"Every transmission is causal with {side_of(schedule).words}.")
     print(f"Without noise all {schedule.symbols:,} symbols come back, to within {error:.0e}.")
     print(f"{schedule.symbols:,} symbols in {schedule.slots:,} slots: DoF {schedule.dof}")
@@ -281,7 +298,7 @@ def verify(
 
 @app.command()
 def init(
-    file: Annotated[Path, Argument(help="Where to write it.", callback=_home)] = Path(
+    file: Annotated[Path, Argument(help="Where to write it.", callback=home)] = Path(
         "linksim.yaml"
     ),
 ) -> None:
@@ -302,29 +319,13 @@ def schema() -> None:
     print(json.dumps(config_schema(), indent=2))
 
 
-def _respelled(words: list[str]) -> list[str]:
-    """The words of a command with its flags under their own names.
-
-    Numbers that the shell has parted, as in `--snr 0 20 40`, are joined again.
-    """
-    commands: Any = typer.main.get_command(app)
-    if not words or words[0] not in commands.commands:
+def _words() -> list[str]:
+    group: Any = typer.main.get_command(app)
+    words = sys.argv[1:]
+    if not words or words[0] not in group.commands:
         return words
-    options = [each for each in commands.commands[words[0]].params if each.opts[0][0] == "-"]
-    takes_value = {flag: not each.is_flag for each in options for flag in each.opts}
-    spelled, rest = words[:1], words[1:]
-    while rest and rest[0] != "--":
-        word = rest.pop(0)
-        typed, equals, value = word.partition("=")
-        flag = find_name(typed, takes_value) if word.startswith("-") else None
-        if flag is None or not takes_value[flag] or not (equals or rest):
-            spelled.append(flag + equals + value if flag else word)
-            continue
-        value = value if equals else rest.pop(0)
-        while rest and _NUMERALS.fullmatch(value) and _NUMERALS.fullmatch(rest[0]):
-            value += " " + rest.pop(0)
-        spelled += [flag, value]
-    return spelled + rest
+    options = [each for each in group.commands[words[0]].params if each.opts[0][0] == "-"]
+    return respelled(words, {flag: not each.is_flag for each in options for flag in each.opts})
 
 
 def _note(message: Warning | str, *_where: Any, **_more: Any) -> None:
@@ -338,7 +339,9 @@ def main() -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("default", InputWarning)
             warnings.showwarning = _note
-            app(_respelled(sys.argv[1:]), prog_name="linksim")
+            app(_words(), prog_name="linksim")
     except (InputError, CaseError, SchemeError, RunError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(1 if isinstance(error, SchemeError | RunError) else 2)
+    except MemoryError:
+        sys.exit("error: out of memory; use fewer users, or allow this process more")

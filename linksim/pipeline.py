@@ -4,10 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from linksim.config.curve import Curve
+from linksim.progress import Progress
 from linksim.runs.backends import open_backend
 from linksim.runs.runner import run_curves
+from linksim.runs.stopping import Stops
 from linksim.store.files import save_results
 from linksim.store.folder import claim
+from linksim.store.ownership import RUN_FILES, refuse_foreign
 from linksim.store.result import Result
 
 
@@ -16,16 +19,20 @@ def execute(
 ) -> list[Result]:
     """Measure curves. Whatever ends the run, those measured so far are saved before any plot."""
     results: list[Result] = []
-    with open_backend(workers, client) as backend:
+    with Progress("starting", progress) as clock, open_backend(workers, client) as backend:
         if folder is None:
-            run_curves(curves, backend, None, progress, results)
+            run_curves(curves, backend, None, clock, results)
             return results
-        with claim(folder):
+        with claim(folder), Stops() as stops:
             try:
-                run_curves(curves, backend, folder, progress, results)
+                run_curves(curves, backend, folder, clock, results)
             finally:
-                if results:
-                    save_results(folder, curves, results)
+                with stops.deferred():
+                    if results:
+                        # Once more, since a run can be long enough for a file to appear.
+                        refuse_foreign(folder / name for name in RUN_FILES)
+                        save_results(folder, curves, results)
+            clock.step = "plotting"
             from linksim.report.curves import save_plots
 
             save_plots(folder, results)

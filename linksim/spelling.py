@@ -6,6 +6,7 @@ The docs and the schema have one spelling. Files, flags and Python all find the 
 import difflib
 import inspect
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
@@ -21,7 +22,7 @@ ALIASES = {
     "scheme": "schemes",
     "users": "K receivers n_users num_users n_rx num_rx",
     "transmitters": "M n_tx num_tx num_transmitters",
-    "width": "mu nu \N{GREEK SMALL LETTER MU} \N{MICRO SIGN} \N{GREEK SMALL LETTER NU}",
+    "width": "mu nu \N{GREEK SMALL LETTER MU} \N{GREEK SMALL LETTER NU}",
     "snr_db": "SNR SNRs snrs_db snr_range",
     "trials": "n_trials num_trials iterations realizations realisations",
     "seed": "random_seed rng_seed",
@@ -63,7 +64,8 @@ ABSENT = {
 
 def bare(text: object) -> str:
     """A name without its case and punctuation. QAM16 is 16qam, whatever the number."""
-    letters = re.sub(r"[\s_\-\u2010-\u2015\u2212]", "", str(text).lower())
+    plain = unicodedata.normalize("NFKC", str(text)).lower().rstrip(".;")
+    letters = re.sub(r"[\s_\-\u2010-\u2015\u2212]", "", plain)
     return re.sub(r"^(qam|psk)(\d+)$", r"\2\1", letters)
 
 

@@ -54,6 +54,9 @@ def labels(text):
         CLEAN.encode().replace("é".encode(), "é".encode("cp1252")),
         MERGED,
         f"---\n{CLEAN}...\n",
+        f"```yaml\n{CLEAN}```\n",
+        CLEAN.replace("ï", "i\N{COMBINING DIAERESIS}"),
+        *[CLEAN.replace("zf", name) for name in ("zf.", "\uff5a\uff46")],
         *[CLEAN.replace("100000", n) for n in ("1e5", "1.0e5", "100_000", '"100000"', "1E+5")],
         CLEAN.replace("seed: 10", "seed: 010"),
         *[

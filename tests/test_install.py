@@ -1,11 +1,16 @@
-"""The kernel cache: never stale, and not needed."""
+"""The kernel cache, which is never stale and not needed, and the scripts' environment."""
 
 import os
+import platform
+import re
 import shutil
+import signal
 import subprocess
 import sys
+import venv
 from pathlib import Path
 
+import pytest
 from helpers import ROOT, command
 
 DRAW = (
@@ -32,6 +37,67 @@ def test_an_edited_helper_is_not_served_from_the_cache():
     assert draw() == (spread, 1)
     source.write_text(source.read_text().replace("LN2 = log(2)", "LN2 = log(4)"))
     assert draw()[0] > 1.2 * spread
+
+
+def test_a_cache_that_is_damaged_full_or_for_another_processor():
+    def draw(**more):
+        environment = os.environ | {"NUMBA_CACHE_DIR": "cache"} | more
+        done = subprocess.run(
+            [sys.executable, "-c", DRAW], capture_output=True, text=True, env=environment
+        )
+        assert done.returncode == 0, done.stderr
+        return *done.stdout.split(), done.stderr
+
+    spread, _, _ = draw()
+    [index], [code] = (list(Path("cache").rglob(f"*draw_normals*.{k}")) for k in ("nbi", "nbc"))
+    whole = code.read_bytes()
+    flipped = whole[:2000] + bytes(255 - byte for byte in whole[2000:2400]) + whole[2400:]
+    for path, content in ((code, flipped), (index, b"junk")):
+        path.write_bytes(content)
+        found, hits, note = draw()
+        assert (found, hits) == (spread, "0")
+        assert re.search(r"kernel cache in cache.* is damaged", note)
+    assert draw() == (spread, "1", "")
+    index.unlink()
+    index.mkdir()
+    assert "cannot be written" in draw()[2]
+    draw(NUMBA_CPU_NAME="generic")
+    assert len(list(Path("cache").iterdir())) == 2
+
+
+def test_a_disabled_compiler_is_named():
+    done = command("sweep", "x-of", "-q", "-K", 2, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert "NUMBA_DISABLE_JIT" in done.stderr
+
+
+def test_another_pythons_environment_is_left_alone(monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    import environment
+
+    monkeypatch.setattr(environment, "ROOT", tmp_path)
+    venv.create(".venv", symlinks=os.name != "nt")
+    assert environment._folder() == tmp_path / ".venv"
+    environment._python(Path(".venv")).unlink()  # as when its Python has been removed
+    assert environment._folder().name.startswith(f".venv-{platform.python_version()}-")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_the_scripts_leave_a_stopped_run_its_time_to_save():
+    Path("slow.py").write_text(
+        "import signal, time\nsignal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "try: print(flush=True); time.sleep(60)\n"
+        "except KeyboardInterrupt: time.sleep(0.6); print('saved')"
+    )
+    script = (
+        "import environment as e, sys; e.ROOT = '.'; e._folder = e._install = lambda *_: None\n"
+        "e._python = lambda _: sys.executable; e.run_module('slow')"
+    )
+    options = {"stdout": subprocess.PIPE, "env": os.environ | {"PYTHONPATH": str(ROOT / "scripts")}}
+    with subprocess.Popen([sys.executable, "-c", script], **options) as process:
+        process.stdout.readline()
+        process.send_signal(signal.SIGINT)
+        assert process.stdout.read() == b"saved\n"
 
 
 def test_it_runs_with_no_folder_to_cache_in():

@@ -1,7 +1,9 @@
 """Runs give the same numbers however they are carried out, and lose nothing."""
 
+import json
 import multiprocessing
 import os
+import shutil
 import signal
 import subprocess
 import time
@@ -11,17 +13,32 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import COMMAND, build, command, table
+from helpers import COMMAND, ROOT, build, command, table
 
 import linksim
 from linksim.measure.simulation import Simulation
-from linksim.runs import backends
+from linksim.runs import backends, worker
 from linksim.store.folder import claim
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals, fork and resource limits")
 CURVES = [{"scheme": "x-of", "users": 3}, {"scheme": "ic-sf", "users": 4}]
 SMALL = {"snr_db": "0:20:60", "trials": 5000, "curves": CURVES}
 LONG = "snr_db: 0:20:60\ntrials: 30000\ncurves: [{scheme: ic-sf, users: 5}]"
+LOCAL = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+WORKER = "import sys, linksim.runs; from linksim.runs import worker as w"
+RESTORED = "import sys; del sys.modules['linksim.runs.worker']; import linksim.runs.worker"
+PRECODED = """\
+from linksim import Builder
+
+def matched(row):
+    return row.conj()[:, None]
+
+def beam():
+    net = Builder(1, 1, "current-csit", tx_antennas=2)
+    slot = net.slots
+    net.send({0: [net.symbol(0, to=0)]}, precoders={0: lambda h: matched(h[slot][0])})
+    return net.finish()
+"""
 
 
 def rates(config, out="out", **options):
@@ -124,7 +141,7 @@ def test_torn_and_damaged_records_are_done_again(computed):
 
 
 @posix
-@pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT"])
+@pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT", "SIGTERM"])
 def test_a_stopped_run_goes_on_to_the_same_bytes(undisturbed, computed, stop):
     config, expected = undisturbed
     with subprocess.Popen(
@@ -137,9 +154,9 @@ def test_a_stopped_run_goes_on_to_the_same_bytes(undisturbed, computed, stop):
         wait_for_chunks(10)
         process.send_signal(getattr(signal, stop))
         assert "Traceback" not in process.communicate()[1]
-    if stop == "SIGINT":
+    if stop != "SIGKILL":
         [row] = table(Path("out/summary.csv"))
-        assert (process.returncode, row["stopped"]) == (130, "interrupted")
+        assert (process.returncode, row["stopped"]) == (128 + getattr(signal, stop), "interrupted")
     assert rates(config) == expected
     assert 0 < sum(computed) < 30_000
 
@@ -165,8 +182,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(undisturbed):
     from distributed import Client, LocalCluster
 
     config, expected = undisturbed
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+    with LocalCluster(n_workers=2, **LOCAL) as cluster, Client(cluster) as client:
         victim = min(client.run(os.getpid).values())
         flags = ["--out", "out", "--scheduler", cluster.scheduler_address]
         with subprocess.Popen([*COMMAND, "run", config, *flags]) as process:
@@ -176,6 +192,55 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(undisturbed):
             assert process.wait(200) == 0
         assert Path("out/rates.csv").read_bytes() == expected
         assert rates(SMALL, "by-client", client=client) == rates(SMALL, "local")
+
+        # Whichever worker is the odd one out, its chunks are refused.
+        client.wait_for_workers(2)
+        for odd in client.nthreads():
+            for statement, found in [
+                ("w.VERSION = 'linksim 9 (engine 1)'", r"linksim 9 \(engine 1\)"),
+                ("del linksim.runs.worker; sys.modules[w.__name__] = None", "linksim .*worker"),
+            ]:
+                client.run(exec, f"{WORKER}; {statement}", {}, workers=[odd])
+                with pytest.raises(linksim.RunError, match=f"has {found}.*same version"):
+                    linksim.run(config, "mixed", client=client, progress=False)
+                client.run(exec, RESTORED, {}, workers=[odd])
+
+
+def test_a_scheme_file_with_functions_reaches_a_cluster_once(monkeypatch):
+    from distributed import Client
+
+    Path("mine.py").write_text(PRECODED)
+    config = {"scheme": "mine.py:beam", "snr_db": [0, 20], "trials": 3000}
+    prepared, prepare = [], worker.prepare
+    monkeypatch.setattr(worker, "prepare", lambda job: prepared.append(job) or prepare(job))
+    with Client(processes=False, n_workers=1, protocol="inproc", dashboard_address=None) as client:
+        assert rates(config, client=client) == rates(config, "local")
+    assert (len(prepared), stored() > 2) == (1, True)
+
+
+@posix
+def test_a_scheduler_that_dies_gives_one_message_and_loses_nothing(undisturbed):
+    from distributed import LocalCluster
+
+    config, expected = undisturbed
+    with LocalCluster(n_workers=1, processes=False, protocol="tcp", **LOCAL) as cluster:
+        flags = ["--out", "out", "--quiet", "--scheduler", cluster.scheduler_address]
+        process = subprocess.Popen([*COMMAND, "run", config, *flags], stderr=subprocess.PIPE)
+        wait_for_chunks(3)
+        cluster.sync(cluster.scheduler.close)
+        [line] = process.communicate(timeout=120)[1].splitlines()
+    assert (process.returncode, b"the Dask scheduler is gone" in line) == (1, True)
+    assert rates(config) == expected
+
+
+def test_the_released_versions_samples_are_resumed(computed):
+    shutil.copytree(ROOT / "tests/stored/format-1", "out")
+    config = json.loads(Path("out/run.json").read_bytes())["config"]
+    before = linksim.load("out")
+    after = linksim.run(config, "out", progress=False)
+    assert not computed
+    for old, new in zip(before, after, strict=True):
+        np.testing.assert_allclose(new.sum_rate, old.sum_rate, rtol=1e-12)
 
 
 def test_a_busy_or_unwritable_folder_is_refused_before_any_work(computed):

@@ -90,8 +90,10 @@ class Document:
             text = decode(raw)
         except UnicodeError:
             raise self._error(1, "this is not text in a known encoding; save it as UTF-8") from None
-        # Text pasted from a web page or a PDF has no-break spaces where YAML needs spaces.
-        return re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a")
+        # Text pasted from a web page or a PDF has no-break spaces where YAML needs spaces,
+        # and perhaps the fences of Markdown around it.
+        text = re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a")
+        return re.sub(r"(?m)^```\w* *$", "", text)
 
     def _parse(self) -> _Node:
         lines = as_western(self._text).split("\n")

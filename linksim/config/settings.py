@@ -1,6 +1,7 @@
 """The settings of one curve, checked."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Annotated, Any
@@ -34,7 +35,7 @@ def _backslashed(control: re.Match[str]) -> str:
 def _label(value: Any) -> str:
     if isinstance(value, str):  # Python has made a line break of the \n in "$\nu$"
         value = re.sub(r"\$[^$]*\$", lambda math: _ESCAPED.sub(_backslashed, math[0]), value)
-    text = _text(value)
+    text = unicodedata.normalize("NFC", _text(value))
     if len(text) > MAX_LABEL:
         raise ValueError(f"a label takes up to {MAX_LABEL} characters; shorten it")
     if any("\ud800" <= c <= "\udfff" for c in text):

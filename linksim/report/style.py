@@ -17,6 +17,7 @@ from matplotlib.legend import Legend
 
 from linksim.report.labels import text_settings
 from linksim.store.folder import write_whole
+from linksim.store.ownership import picture_metadata, refuse_foreign
 
 COLUMN_INCHES = 3.5
 # The colour-blind safe palette of Okabe and Ito, less its yellow and its black.
@@ -141,11 +142,11 @@ def _fill(legend: Legend, labels: Sequence[str], letters: int, columns: int) -> 
 def render(figure: Figure, kind: str) -> bytes:
     content = io.BytesIO()
     with styled():
-        undated = {"CreationDate": None} if kind == "pdf" else None
-        figure.savefig(content, format=kind, metadata=undated)
+        figure.savefig(content, format=kind, metadata=picture_metadata(kind))
     return content.getvalue()
 
 
 def save_figure(figure: Figure, folder: Path, name: str) -> None:
+    refuse_foreign(folder / f"{name}.{kind}" for kind in ("png", "pdf"))
     for kind in ("png", "pdf"):
         write_whole(folder / f"{name}.{kind}", render(figure, kind))

@@ -1,17 +1,17 @@
 """Where chunks run: on threads of this process, or on a Dask cluster."""
 
-import os
 import threading
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any, Protocol
 
-import psutil
-
 from linksim.config.values import read_whole
-from linksim.errors import InputError, RunError, keyed, under
+from linksim.errors import RunError, keyed, under
+from linksim.runs import limits
 from linksim.runs.chunks import Job, Prepared, prepare, run_chunk
+from linksim.runs.cluster import Cluster, connect
+from linksim.runs.stopping import awaited
 from linksim.store.tally import Chunk, Tally
 
 # Workers share an eighth of the memory, or this many bytes if that is more.
@@ -23,6 +23,9 @@ class Backend(Protocol):
         """Make `job` the one whose chunks are submitted."""
 
     def submit(self, chunk: Chunk) -> Future[Tally]: ...
+
+    def result(self, future: Future[Tally]) -> Tally:
+        """The tally of a future that is done."""
 
     def room(self) -> int:
         """How many chunks to keep under way."""
@@ -44,9 +47,9 @@ class _Threads:
     def start(self, job: Job) -> None:
         self._prepared = None
         # Off the main thread, where Ctrl-C could be swallowed by the compiler's callbacks.
-        self._prepared = self._pool.submit(prepare, job, self._checkpoint).result()
-        memory = psutil.virtual_memory()
-        need, have = self._prepared.simulation.working_bytes, memory.available
+        self._prepared = awaited(self._pool.submit(prepare, job, self._checkpoint))
+        memory = limits.memory()
+        need, have = self._prepared.simulation.working_bytes, memory.free
         if need > have:
             raise RunError(
                 f"one worker needs about {need / 1e9:.1f} GB and {have / 1e9:.1f} GB are free; "
@@ -60,6 +63,9 @@ class _Threads:
         assert self._prepared is not None
         return self._pool.submit(run_chunk, self._prepared, chunk, self._checkpoint)
 
+    def result(self, future: Future[Tally]) -> Tally:
+        return future.result()
+
     def room(self) -> int:
         return self._room
 
@@ -68,52 +74,9 @@ class _Threads:
         self._pool.shutdown(wait=False, cancel_futures=True)
 
 
-class _Cluster:
-    """Preparing is a task too, so that Dask can redo it if the worker that held it dies."""
-
-    def __init__(self, client: Any) -> None:
-        self._client, self._executor = client, client.get_executor(pure=False)
-
-    def start(self, job: Job) -> None:
-        self._prepared = self._client.submit(prepare, job, pure=False)
-
-    def submit(self, chunk: Chunk) -> Future[Tally]:
-        future: Future[Tally] = self._executor.submit(run_chunk, self._prepared, chunk)
-        return future
-
-    def room(self) -> int:
-        return 4 + 2 * int(sum(self._client.nthreads().values()))
-
-    def close(self) -> None:
-        self._executor.shutdown(wait=False)
-
-
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-        from distributed.comm import normalize_address, resolve_address
-    except ImportError:
-        raise InputError(
-            "a scheduler needs Dask; install the `cluster` extra, with `pip install '.[cluster]'` "
-            "in a clone of linksim"
-        ) from None
-    try:
-        # A client that is given a malformed address hangs when it is closed.
-        resolve_address(normalize_address(address))
-        return Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"cannot reach a Dask scheduler at {address}: {error}; check the address"
-        ) from None
-
-
 def _worker_count(workers: int | None) -> int:
     if workers is None:
-        return (
-            len(os.sched_getaffinity(0))
-            if hasattr(os, "sched_getaffinity")
-            else os.cpu_count() or 1
-        )
+        return limits.cores()
     with keyed(), under("workers"):
         return read_whole(workers, 1, 4096)
 
@@ -124,7 +87,7 @@ def open_backend(workers: int | None, client: Any) -> Iterator[Backend]:
     with ExitStack() as stack:
         count = _worker_count(workers)
         if isinstance(client, str):
-            client = stack.enter_context(_connect(client))
-        backend = _Threads(count) if client is None else _Cluster(client)
+            client = stack.enter_context(connect(client))
+        backend = _Threads(count) if client is None else Cluster(client)
         stack.callback(backend.close)
         yield backend

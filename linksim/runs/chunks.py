@@ -58,7 +58,6 @@ class Job:
     schedule: Schedule
     setup: Setup
     seed: int
-    engine: int = ENGINE_VERSION
 
     @cached_property
     def _draws(self) -> dict[str, Any]:
@@ -95,8 +94,6 @@ class Prepared(NamedTuple):
 
 
 def prepare(job: Job, checkpoint: Checkpoint = carry_on) -> Prepared:
-    if job.engine != ENGINE_VERSION:
-        raise RunError("a worker has another version of linksim; install the same one everywhere")
     simulation = Simulation(job.schedule, job.setup, checkpoint)
     return Prepared(simulation, np.array(job.setup.snr_db), job.entropy)
 

@@ -4,18 +4,16 @@ Chunks finish in any order but are added up in their own, and `precision` is jud
 So the numbers depend neither on the workers nor on what was already stored.
 """
 
-import sys
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any
-
-from tqdm import tqdm
 
 from linksim.config.curve import Curve
 from linksim.errors import InputError, RunError, SchemeError
+from linksim.progress import Progress
+from linksim.runs import limits
 from linksim.runs.backends import Backend
 from linksim.runs.chunks import Job, chunks_of
 from linksim.runs.summary import summarise
@@ -30,43 +28,43 @@ def run_curves(
     curves: list[Curve],
     backend: Backend,
     folder: Path | None,
-    progress: bool,
+    clock: Progress,
     results: list[Result],
 ) -> None:
     """Append each curve's result to `results`. On Ctrl-C, that includes the unfinished one."""
-    with tqdm(
-        total=sum(curve.trials * curve.effort for curve in curves),
-        bar_format="{percentage:3.0f}% |{bar:20}| {elapsed} elapsed, {remaining} remaining  {desc}",
-        mininterval=0.1 if sys.stderr and sys.stderr.isatty() else 2,
-        miniters=1,
-        smoothing=0,
-        disable=not progress,
-    ) as bar:
-        for curve in curves:
-            bar.set_description_str(curve.label)
-            try:
-                _run_curve(curve, backend, folder, bar, results)
-            except (InputError, SchemeError):
-                raise
-            except Exception as error:
-                kind = "" if isinstance(error, RunError) else f"{type(error).__name__}: "
-                raise RunError(f"{curve.label}: {kind}{error}") from error
+    clock.total = sum(curve.trials * curve.effort for curve in curves)
+    for curve in curves:
+        try:
+            _run_curve(curve, backend, folder, clock, results)
+        except (InputError, SchemeError):
+            raise
+        except MemoryError:
+            raise RunError(
+                f"{curve.label}: out of memory, of which this process may use "
+                f"{limits.memory().total / 1e9:.1f} GB; use fewer workers, draws or users"
+            ) from None
+        except Exception as error:
+            kind = "" if isinstance(error, RunError) else f"{type(error).__name__}: "
+            raise RunError(f"{curve.label}: {kind}{error}") from error
 
 
 def _run_curve(
-    curve: Curve, backend: Backend, folder: Path | None, bar: Any, results: list[Result]
+    curve: Curve, backend: Backend, folder: Path | None, clock: Progress, results: list[Result]
 ) -> None:
+    clock.step = f"building {curve.label}"
     job = Job(curve.schedule(), curve.setup, curve.seed)
     samples = Samples(folder, job.key, {"scheme": job.schedule.name, **job.identity})
     total: Tally | None = None
     stopped: Stopped = "trials"
+    clock.step = f"preparing {curve.label}"
     try:
         with closing(_in_order(job, chunks_of(curve), backend, samples)) as tallies:
-            for tally in tallies:
+            for tally, stored in tallies:
+                clock.step = curve.label
                 total = tally if total is None else total + tally
-                bar.update(tally.moments.count * curve.effort)
+                clock.advance(tally.moments.count * curve.effort, free=stored)
                 if _precise_enough(curve, total):
-                    bar.update((curve.trials - total.moments.count) * curve.effort)
+                    clock.advance((curve.trials - total.moments.count) * curve.effort, free=True)
                     stopped = "precision"
                     break
     except KeyboardInterrupt:
@@ -85,10 +83,10 @@ def _precise_enough(curve: Curve, tally: Tally) -> bool:
 
 def _in_order(
     job: Job, chunks: Iterator[Chunk], backend: Backend, samples: Samples
-) -> Generator[Tally, None, None]:
-    """Each chunk's tally, read from the store or computed and stored as it arrives."""
+) -> Generator[tuple[Tally, bool], None, None]:
+    """Each chunk's tally, and whether it was in the store. The others are stored as they arrive."""
     waiting: deque[Chunk] = deque()
-    ready: dict[Chunk, Tally] = {}
+    ready: dict[Chunk, tuple[Tally, bool]] = {}
     running: dict[Future[Tally], Chunk] = {}
     started, upcoming = False, next(chunks, None)
     try:
@@ -97,7 +95,7 @@ def _in_order(
                 yield ready.pop(waiting.popleft())
             elif upcoming and (not waiting or _has_room(backend, len(running), len(waiting))):
                 if stored := samples.get(upcoming):
-                    ready[upcoming] = stored
+                    ready[upcoming] = stored, True
                 else:
                     if not started:
                         backend.start(job)
@@ -109,11 +107,12 @@ def _in_order(
                 # The timeout lets Ctrl-C through on Windows, and finds workers that join late.
                 for future in wait(running, 1, FIRST_COMPLETED).done:
                     chunk = running.pop(future)
-                    ready[chunk] = future.result()
-                    samples.add(chunk, ready[chunk])
+                    ready[chunk] = backend.result(future), False
+                    samples.add(chunk, ready[chunk][0])
     finally:
         for future in running:
-            future.cancel()
+            with suppress(Exception):  # a cluster that is gone cannot cancel
+                future.cancel()
 
 
 def _has_room(backend: Backend, running: int, waiting: int) -> bool:

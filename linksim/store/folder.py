@@ -4,42 +4,41 @@ import os
 import re
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from linksim.errors import InputError, RunError
+from linksim.store.lock import lock
+from linksim.store.ownership import RUN_FILES, refuse_foreign
 
 FORMAT = 1
+_DEVICE = re.compile(r"^(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)", re.IGNORECASE)
 
 
 def default_folder(name: str) -> Path:
-    """results/<name>, and nowhere else, whatever the name holds."""
-    return Path("results", re.sub(r"[/\\:\x00-\x1f]", "_", name).strip(". ") or "run")
+    """results/<name>, and nowhere else, under a name that Windows allows too."""
+    plain = re.sub(r"[/\\:\x00-\x1f]", "_", name).strip(". ") or "run"
+    if os.path.isdir(Path("results", plain, "samples")):  # noqa: PTH112 - Path's can raise
+        return Path("results", plain)  # there is a run to resume
+    portable = re.sub(r'[<>"|?*]', "_", plain).encode(errors="replace")[:200]
+    return Path("results", _DEVICE.sub(r"\1_", portable.decode(errors="ignore").rstrip(". ")))
 
 
 @contextmanager
 def claim(folder: Path) -> Iterator[None]:
-    """Hold `folder` for one run. The operating system frees it if the process is killed."""
-    lock = FileLock(folder / ".lock", timeout=0)
-    try:
-        for each in (folder, folder / "samples"):
-            each.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=each).close()
-        lock.acquire()
-    except Timeout:
-        raise InputError(
-            f"{folder} is busy with another run; wait, or use another folder"
-        ) from None
-    except OSError as error:
-        raise InputError(
-            f"cannot write to {folder}: {error.strerror}; use another folder"
-        ) from None
-    try:
+    """Hold `folder` for one run, unless that would replace somebody's own files."""
+    refuse_foreign(folder / name for name in RUN_FILES)
+    with ExitStack() as held:
+        try:
+            for each in (folder, folder / "samples"):
+                each.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=each).close()
+            held.enter_context(lock(folder))
+        except OSError as error:
+            raise InputError(
+                f"cannot write to {folder}: {error.strerror}; use another folder"
+            ) from None
         yield
-    finally:
-        lock.release()
 
 
 @contextmanager

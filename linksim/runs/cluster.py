@@ -1,0 +1,156 @@
+"""Runs chunks on a Dask cluster."""
+
+import logging
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Future
+from contextlib import contextmanager, suppress
+from pickle import PickleBuffer
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+
+from linksim.errors import InputError, RunError
+from linksim.runs.chunks import Job
+from linksim.runs.worker import VERSION
+from linksim.store.tally import Chunk, Tally
+
+_LARGE_BYTES = 2**20
+
+
+def _tasks(version: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """Local functions travel as code, so they run where linksim is absent or is another one."""
+
+    def hold(content: Any) -> Any:
+        return content
+
+    def checked(*arguments: Any) -> Any:
+        """A chunk's tally, or words for why this worker may not compute it."""
+        import socket
+        from importlib import metadata
+
+        try:
+            from linksim.runs import worker
+
+            found = worker.VERSION
+        except ImportError as error:
+            try:
+                found = f"linksim {metadata.version('dof-linksim')} ({error})"
+            except ImportError:
+                found = "no linksim"
+        if found != version:
+            return f"a worker on {socket.gethostname()} has {found}, and this run has {version}"
+        return worker.compute(*arguments)
+
+    return hold, checked
+
+
+class Cluster:
+    """A job is a task too, so that Dask can send it again if the worker that held it dies."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._executor = client, client.get_executor(pure=False)
+        self._hold, self._checked = _tasks(VERSION)
+        self._run = uuid4().hex
+        self._arrays: dict[tuple[int, int], tuple[Any, Any]] = {}  # by their place in memory
+        self._room, self._asked = 0, -np.inf
+
+    def start(self, job: Job) -> None:
+        """Send the job. A large constant array goes apart, once for the curves that share it."""
+        import cloudpickle
+
+        sent, self._arrays, arrays = self._arrays, {}, []
+
+        def within_the_pickle(buffer: PickleBuffer) -> bool:
+            if not buffer.raw().readonly or buffer.raw().nbytes < _LARGE_BYTES:
+                return True
+            array = np.frombuffer(buffer.raw(), np.uint8)
+            place = array.ctypes.data, array.size
+            self._arrays[place] = sent.get(place) or (array, self._send(array))
+            arrays.append(self._arrays[place][1])
+            return False
+
+        try:
+            parcel = cloudpickle.dumps(job, protocol=5, buffer_callback=within_the_pickle)
+        except Exception as error:
+            raise InputError(
+                f"{job.schedule.name} cannot be sent to a cluster: {error}; let its functions "
+                "refer only to things that can be pickled"
+            ) from None
+        self._job = self._run, uuid4().hex, self._send(parcel), arrays
+
+    def _send(self, content: Any) -> Any:
+        with self._connected(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(self._hold, content, pure=False)
+
+    def submit(self, chunk: Chunk) -> Future[Tally]:
+        with self._connected():
+            future: Future[Tally] = self._executor.submit(self._checked, *self._job, tuple(chunk))
+        return future
+
+    def result(self, future: Future[Tally]) -> Tally:
+        with self._connected():
+            outcome: Tally | str = future.result()
+        if isinstance(outcome, str):
+            raise RunError(f"{outcome}; install the same version everywhere")
+        return outcome
+
+    def room(self) -> int:
+        if time.monotonic() - self._asked > 1:
+            with self._connected():
+                self._room = 4 + 2 * int(sum(self._client.nthreads().values()))
+            self._asked = time.monotonic()
+        return self._room
+
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            lost = isinstance(error, CancelledError) or type(error).__name__ == "CommClosedError"
+            if not lost and self._client.status == "running":
+                raise
+            raise RunError(
+                "the Dask scheduler is gone, or has cancelled the work; start it and run the "
+                "same command again, which keeps the work that is stored"
+            ) from None
+
+    def close(self) -> None:
+        with suppress(Exception):  # the scheduler may be gone
+            self._executor.shutdown(wait=False)
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Any]:
+    """A client of our own, whose failures reach the user as one message and not as its log."""
+    try:
+        from distributed import Client
+        from distributed.comm import normalize_address, resolve_address
+    except ImportError:
+        raise InputError(
+            "a scheduler needs Dask; install the `cluster` extra, with `pip install '.[cluster]'` "
+            "in a clone of linksim"
+        ) from None
+    logs = {log: log.level for log in map(logging.getLogger, ("distributed", "distributed.client"))}
+    try:
+        for log in logs:
+            log.setLevel(logging.CRITICAL + 1)
+        try:
+            # A client that is given a malformed address hangs when it is closed.
+            resolve_address(normalize_address(address))
+            client = Client(address, timeout=10, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"cannot reach a Dask scheduler at {address}: {error}; check the address"
+            ) from None
+        try:
+            yield client
+        finally:
+            with suppress(Exception):
+                client.close(timeout=1)
+    finally:
+        for log, level in logs.items():
+            log.setLevel(level)

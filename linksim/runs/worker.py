@@ -1,0 +1,54 @@
+"""What runs on a Dask worker. Each worker prepares a job for itself, once, and keeps it a while.
+
+Dask thus holds and moves only bytes, whose size it knows and which any version can receive.
+"""
+
+import pickle
+import threading
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from typing import Any
+
+from linksim.runs.chunks import ENGINE_VERSION, Prepared, prepare, run_chunk
+from linksim.store.tally import Chunk, Tally
+
+VERSION = f"linksim {version('dof-linksim')} (engine {ENGINE_VERSION})"
+_KEPT_SECONDS = 120
+
+
+@dataclass
+class _Kept:
+    job: str
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    prepared: Prepared | None = None
+    expiry: threading.Timer | None = None
+
+
+_LOCK = threading.Lock()
+_kept: dict[str, _Kept] = {}  # the current job of each run
+
+
+def compute(run: str, job: str, parcel: bytes, arrays: list[Any], chunk: tuple[int, int]) -> Tally:
+    """One chunk of the job that is pickled in `parcel`, with its large `arrays` apart."""
+    with _LOCK:
+        if (kept := _kept.get(run)) and kept.expiry:
+            kept.expiry.cancel()
+        if kept is None or kept.job != job:
+            kept = _kept[run] = _Kept(job)
+    try:
+        with kept.lock:
+            if kept.prepared is None:
+                kept.prepared = prepare(pickle.loads(parcel, buffers=arrays))
+        return run_chunk(kept.prepared, Chunk(*chunk))
+    finally:
+        _expire_later(run)
+
+
+def _expire_later(run: str) -> None:
+    with _LOCK:
+        if kept := _kept.get(run):
+            if kept.expiry:
+                kept.expiry.cancel()
+            kept.expiry = threading.Timer(_KEPT_SECONDS, _kept.pop, (run, None))
+            kept.expiry.daemon = True
+            kept.expiry.start()

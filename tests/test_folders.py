@@ -1,0 +1,121 @@
+"""An output folder: other people's files are safe in it, and two runs never share it."""
+
+import errno
+import os
+import shutil
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import ROOT
+from matplotlib.figure import Figure
+
+import linksim
+from linksim import pipeline
+from linksim.errors import InputError
+from linksim.report.style import new_figure, save_figure
+from linksim.store.folder import claim, default_folder
+from linksim.store.ownership import RUN_FILES
+
+SWEEP = ["sweep", "tdma", "--users", 1, "--trials", 4, "--snr", "0:10:20", "--out", "out"]
+
+
+def contents():
+    return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+
+
+def as_released(stem):
+    """The pair of pictures as linksim 0.1.0 saved them."""
+    Figure().savefig(f"{stem}.png")
+    Figure().savefig(f"{stem}.pdf", metadata={"CreationDate": None})
+
+
+@pytest.mark.parametrize("name", RUN_FILES)
+def test_somebodys_own_file_is_refused_before_any_work(cli, name):
+    (path := Path("out", name)).parent.mkdir()
+    if path.suffix in (".png", ".pdf"):
+        Figure().savefig(path)
+    else:
+        path.write_text('{"format": 1}' if name == "run.json" else "label,scheme\nmine,1\n")
+    before = contents()
+    status, _, err = cli(*SWEEP)
+    assert (status, f"did not write {path}" in err, contents()) == (2, True, before)
+    assert not Path("out/samples").exists()
+
+
+def test_its_own_files_are_replaced_and_others_stay(cli):
+    assert cli(*SWEEP, "--modulation", "qpsk").status == 0
+    Path("out/notes.txt").write_text("mine")
+    assert cli(*SWEEP).status == cli("plot", "out").status == 0
+    assert (Path("out/errors.pdf").exists(), Path("out/notes.txt").read_text()) == (False, "mine")
+    linksim.plot(linksim.load("out")).savefig("out/rates.pdf")  # theirs, and perhaps restyled
+    before = contents()
+    assert cli(*SWEEP).status == cli("plot", "out").status == 2
+    assert contents() == before
+
+
+@pytest.mark.parametrize("lost", [[], ["samples/*"], ["*.*"], ["run.json", "*.p*"], ["*.pdf"]])
+def test_a_folder_of_the_released_version_is_its_own(cli, lost):
+    shutil.copytree(ROOT / "tests/stored/format-1", "out")
+    as_released("out/rates")
+    as_released("out/errors")
+    for path in [path for pattern in lost for path in Path("out").glob(pattern)]:
+        path.unlink()
+    assert cli(*SWEEP).status == 0
+
+
+def test_a_file_that_appears_during_a_run_is_safe(cli, monkeypatch):
+    def run_curves(*arguments, run=pipeline.run_curves):
+        run(*arguments)
+        Path("out/errors.pdf").write_text("mine")
+
+    monkeypatch.setattr(pipeline, "run_curves", run_curves)
+    assert cli(*SWEEP).status == 2
+    assert Path("out/errors.pdf").read_text() == "mine"
+
+
+@pytest.mark.parametrize("name", ["a.png", "a.pdf", "a.svg"])
+def test_a_schedule_is_drawn_only_over_a_picture_of_linksims(cli, name):
+    show = ["show", "tdma", "--users", 1, "--plot", name]
+    assert cli(*show).status == cli(*show).status == 0
+    Figure().savefig(name)
+    before = contents()
+    assert (cli(*show).status, contents()) == (2, before)
+
+
+def test_so_are_the_figures_of_the_scripts():
+    as_released("paper")
+    save_figure(new_figure(1), Path(), "paper")
+    Figure().savefig("paper.png")
+    with pytest.raises(InputError, match=r"did not write paper\.png"):
+        save_figure(new_figure(1), Path(), "paper")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs flock")
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+def test_a_file_system_without_locks(cli, monkeypatch, code):
+    def flock(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    with claim(Path("out")):
+        [lease] = Path("out").glob(".*")
+        lease.with_name(".linksim-lease-1-1-other-host").touch()
+    assert "process 1 on other-host" in cli(*SWEEP).err
+    os.utime("out/.linksim-lease-1-1-other-host", (0, 0))  # nobody has renewed it
+    with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as rival:
+        Path(f"out/.linksim-lease-{rival.pid}-1-{socket.gethostname()}").touch()
+        assert "busy with another run" in cli(*SWEEP).err
+        rival.kill()
+    assert cli(*SWEEP).status == 0
+    assert not list(Path("out").glob(".*"))
+
+
+@pytest.mark.parametrize(
+    ("name", "folder"),
+    [('a<b>|"c"?*', "a_b___c___"), ("../x", "_x"), ("NUL", "NUL_"), ("com1.a", "com1_.a")],
+)
+def test_a_default_folder_is_one_that_windows_allows(name, folder):
+    assert default_folder(name) == Path("results", folder)

@@ -1,0 +1,130 @@
+"""A run keeps to its share of the machine, and to the manners of a terminal or a log file."""
+
+import io
+import os
+import signal
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import pytest
+from helpers import build, simulation
+
+import linksim
+from linksim import pipeline
+from linksim.progress import Progress
+from linksim.runs import backends, limits
+
+linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits and signals")
+
+
+def python(code):
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+
+
+@pytest.mark.parametrize(
+    ("line", "top", "limit", "use", "none"),
+    [
+        ("0::/job/step", "", "memory.max", "memory.current", "max"),
+        ("4:memory:/job/step", "memory", "memory.limit_in_bytes", "memory.usage_in_bytes", 2**63),
+    ],
+)
+def test_the_limit_of_a_batch_jobs_cgroup(monkeypatch, line, top, limit, use, none):
+    files = {"proc/self/cgroup": f"1:cpu:/\n{line}\n"}
+    for group, most in (("job", 9000), ("job/step", none)):
+        counts = {limit: most, use: 5000, "memory.stat": "anon 4000\ninactive_file 1000\n"}
+        files |= {f"sys/fs/cgroup/{top}/{group}/{name}": text for name, text in counts.items()}
+    for name, text in files.items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(str(text))
+    monkeypatch.setattr(limits, "_ROOT", Path())
+    assert limits.memory() == (9000, 5000)
+
+
+@linux
+def test_ulimit_and_affinity():
+    total, free, cores = python(
+        "import os, resource; from linksim.runs import limits\n"
+        "resource.setrlimit(resource.RLIMIT_DATA, (10**9, 10**9))\n"
+        "os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])\n"
+        "print(*limits.memory(), limits.cores())"
+    ).stdout.split()
+    assert (int(total), int(free) < 10**9, int(cores)) == (10**9, True, 1)
+
+
+@pytest.mark.parametrize(("fitting", "at_once"), [(0.9, 0), (1.5, 1), (3.5, 3), (100, 4)])
+def test_only_as_many_chunks_run_at_once_as_fit_in_memory(monkeypatch, fitting, at_once):
+    need = simulation(build("ic-sf", 5), [0]).working_bytes
+    monkeypatch.setattr(limits, "memory", lambda: limits.Memory(10**12, int(fitting * need)))
+    running, seen, full = set(), [0], threading.Event()
+
+    def counting(prepared, chunk, checkpoint, run_chunk=backends.run_chunk):
+        running.add(chunk)
+        seen.append(len(running))
+        full.wait(0.5)  # for all that are allowed to start
+        full.set()
+        tally = run_chunk(prepared, chunk, checkpoint)
+        running.remove(chunk)
+        return tally
+
+    monkeypatch.setattr(backends, "run_chunk", counting)
+    if at_once:
+        linksim.sweep(build("ic-sf", 5), 0, 3000, workers=4)
+    else:
+        with pytest.raises(linksim.RunError, match=r"one worker needs about .* GB"):
+            linksim.sweep(build("ic-sf", 5), 0, 3000, workers=4)
+    assert max(seen) == at_once
+
+
+def test_a_run_leaves_multiprocessing_and_signals_as_they_were():
+    done = python(
+        "import linksim, multiprocessing, signal\n"
+        "linksim.run({'scheme': 'tdma', 'users': 1, 'trials': 4}, 'out')\n"
+        "multiprocessing.set_start_method('spawn')\n"
+        "assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL"
+    )
+    assert done.returncode == 0, done.stderr
+
+
+@linux
+def test_a_signal_while_the_tables_are_written_waits_for_them(monkeypatch):
+    def save_results(*arguments, save=pipeline.save_results):
+        assert callable(signal.getsignal(signal.SIGTERM))
+        for _ in range(2):
+            os.kill(os.getpid(), signal.SIGTERM)
+        save(*arguments)
+
+    monkeypatch.setattr(pipeline, "save_results", save_results)
+    with pytest.raises(SystemExit, match="143"):
+        linksim.sweep(build("tdma", 1), 0, 4, out="out")
+    assert linksim.load("out")[0].trials == 4
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_the_clock_moves_while_the_work_is_silent(monkeypatch, terminal):
+    written = threading.Semaphore(0)
+
+    class Stream(io.StringIO):
+        def isatty(self):
+            return terminal
+
+        def flush(self):
+            written.release()
+
+    monkeypatch.setattr(sys, "stderr", Stream())
+    with Progress("planning") as clock:
+        assert written.acquire(timeout=30)
+        clock.total = 4
+        clock.advance(1)
+        while "25%" not in sys.stderr.getvalue():
+            assert written.acquire(timeout=30)
+        clock.advance(3)
+    text = sys.stderr.getvalue()
+    assert all(words in text for words in ("elapsed  planning", "100%", "00:00 remaining"))
+    assert ("\r" in text, text.count("\n") == 1) == (terminal, terminal)
+
+
+def test_quiet_prints_only_the_table(cli):
+    status, out, err = cli("sweep", "tdma", "--users", 1, "--trials", 4, "--quiet")
+    assert (status, "tdma K=1" in out, err) == (0, True, "")
