@@ -80,7 +80,7 @@ def draw(title: str, lines: list[Line], slopes: Slopes) -> Figure:
             style, cases = look(index), line.cases()
             if line.label.startswith("best"):
                 style |= {"color": "black", "linestyle": ":", "linewidth": 1.5, "marker": ""}
-            theory = [float(linksim.dof(*case)) for case in cases]
+            theory = [float(linksim.dof(*case[:4])) for case in cases]
             axes.plot([case.users for case in cases], theory, **style | {"marker": ""})
             known = [case for case in cases if case in slopes]
             measured = [case.users for case in known], [slopes[case] for case in known]

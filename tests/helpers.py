@@ -28,6 +28,7 @@ def reference(name):
 
     dof: exact fractions. rates: ergodic rates from exact covariances, for the schemes that leave
     no design freedom. high_snr_floors: its zero-forcing rates at 160 dB, which depend on design.
+    literature: its rates for x-delayed, and closed forms for MIMO and for zero-forcing beams.
     """
     return table(Path(__file__).parent / "reference" / f"{name}.csv")
 
@@ -66,3 +67,8 @@ def command(*words, **options):
     return subprocess.run(
         [*COMMAND, *map(str, words)], capture_output=True, text=True, timeout=300, **options
     )
+
+
+def example(name, **arguments):
+    """The scheme `name` of configs/name.py."""
+    return linksim.build(f"{ROOT / 'configs' / name}.py:{name}", **arguments)

@@ -173,3 +173,12 @@ def test_whatever_the_planner_accepts_decodes_without_noise():
 
     check()
     assert sum(slots > 3 for slots in accepted) > 12
+
+
+def test_a_schedule_shows_its_phases_in_a_notebook():
+    net = Builder(1, 1, "none", "<mine>", rx_antennas=2)
+    with net.phase("a & b"):
+        net.send({0: net.symbol(0, to=0)}, slots=3)
+    page = net.finish()._repr_html_()
+    assert "&lt;mine&gt;" in page and "DoF 1/3" in page and "rx_antennas (2,)" in page
+    assert "<td>a &amp; b</td><td>3</td>" in page

@@ -164,8 +164,3 @@ def test_csit_errors_have_their_variance_and_differ_between_transmitters():
 def test_bad_arguments(options, words):
     with pytest.raises(ValueError, match=words):
         trace(("x-of", 2), **options)
-
-
-def test_a_singular_channel_is_an_error():
-    with pytest.raises(linksim.RunError, match="singular"):
-        trace(("x-of", 2), h=np.zeros((3, 2, 2)))

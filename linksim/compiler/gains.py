@@ -25,6 +25,7 @@ from linksim.runtime.program import Program, Tuning
 _PILOT_SEED = 0x6C696E6B73696D
 _POWER_SAMPLES = 32_768
 _ERROR_SAMPLES = 16_384
+_DRAWS_PER_CALL = 8  # of symbols and noise, where each channel costs the call of a function
 _SMALL_ERROR = 1e-3  # of a unit-power signal
 _MOST_UNPOOLED = 256  # sends of one level that are measured one by one
 _MOST_UNSEEN = 0.06  # of the power, kept back for deep fades
@@ -113,8 +114,9 @@ class Calibration:
         def moments(x: Reals, clean: Reals) -> list[Reals]:
             # The noiseless signal has unit power exactly where mixes are uncorrelated, and
             # dividing by its sample power then cancels the pilot's luck at high SNR.
-            sent = _abs2(x)
-            unit = np.broadcast_to(_abs2(clean) if self._nominal_is_exact else 1.0, sent.shape)
+            sent = _abs2(x).mean(axis=-2)
+            nominal = _abs2(clean).mean(axis=-2) if self._nominal_is_exact else 1.0
+            unit = np.broadcast_to(nominal, sent.shape)
             return [sent, unit, sent**2, sent * unit, unit**2, *_errors(x, clean)]
 
         means, samples = self._pilot(pools, _POWER_SAMPLES, moments)
@@ -136,21 +138,24 @@ class Calibration:
         smallest = min(map(len, pools))
         # A pool of one in a long schedule must not make the pilot longer than any run.
         affordable = 256 * samples // sum(min(len(pool), 4 * smallest) for pool in pools)
-        batches = max(1, min(-(-samples // smallest), affordable) // LANES)
+        functions = any(family.shapers for family in self._network.blocks.families)
+        draws = _DRAWS_PER_CALL if functions else 1
+        batches = max(1, min(-(-samples // smallest), affordable // draws) // LANES)
         pools = [pool[: -(-samples // (batches * LANES))] for pool in pools]
         program = self._network.graph.program(tap(Op.KEEP, np.concatenate(pools)))
         tuning, starts = self.tuning, _starts(pools)
         if len(program.classes) == 1 and not (program.regularised or program.faulty_csit):
             tuning = tuning.at(slice(1))  # no noise reaches these values, so all points are alike
+        if any(derivation.slow for derivation in program.derivations):
+            batches = -(-batches // draws)
         seed, fading = np.random.SeedSequence(_PILOT_SEED), self._network.links.fading
         totals: dict[int, Reals] = {}
-        for draw in draw_trials(program, fading, seed, batches * LANES, 1, 16 * program.places):
-            clean = next(run_passes(program, tuning.noiseless(), draw)).kept[:, :, :, 0]
+        held = 16 * program.places * draws
+        for draw in draw_trials(program, fading, seed, batches * LANES, draws, held):
+            clean = next(run_passes(program, tuning.noiseless(), draw)).kept
             for result in run_passes(program, tuning, draw):
                 self._checkpoint()
-                sums = [
-                    s.sum(axis=0).sum(axis=-1) for s in statistics(result.kept[:, :, :, 0], clean)
-                ]
+                sums = [s.sum(axis=0).sum(axis=-1) for s in statistics(result.kept, clean)]
                 for point, column in enumerate(
                     np.moveaxis(np.array(sums), 2, 0), result.points.start
                 ):
@@ -165,9 +170,9 @@ def _abs2(lanes: Reals) -> Reals:
 
 
 def _errors(values: Reals, clean: Reals) -> list[Reals]:
-    """The magnitude and the power of each error."""
+    """The magnitude and the power of each error, averaged over its draws."""
     power = _abs2(values - clean)
-    return [np.sqrt(power), power]
+    return [np.sqrt(power).mean(axis=-2), power.mean(axis=-2)]
 
 
 def _typical(size: Reals) -> Reals:

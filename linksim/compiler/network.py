@@ -61,6 +61,7 @@ class Network:
         self.heard = np.zeros(plan.needs.shape[1], np.int32)
         self._sends = [Column(float if name == "power" else np.int32) for name in Sends._fields]
         self._forms: dict[int, Forms] = {}
+        self._unit_mixes = Column(np.int32)  # mixes and isolates of symbols, which have unit power
 
         self._draw_symbols()
         for step in plan.steps:
@@ -132,9 +133,10 @@ class Network:
         loads = self._copy[owners[:, None], family.inputs[rows][:, places]]
         power: Reals | float = np.nan
         if self.blocks.precoded:
-            # Symbols are the first values. They are independent, so their powers add.
-            of_symbols = (loads < len(self.symbols)).all(axis=1)
-            power = np.where(of_symbols, (abs(weights) ** 2).sum(), np.nan)
+            exact = self._are_symbols(loads)
+            if len(places) == 1:
+                exact |= np.isin(loads[:, 0], self._unit_mixes.data)
+            power = np.where(exact, (abs(weights) ** 2).sum(), np.nan)
         for shaper in family.shapers:
             if sender in shaper.senders:
                 entries = self._forms_of(int(owners[0])).weights(shaper)
@@ -147,6 +149,10 @@ class Network:
                 return values, power if family.steps == 1 else np.nan
         plain = len(places) == 1 and weights[0] == 1
         return loads[:, 0] if plain else self.graph.combine(loads, Terms(weights)), power
+
+    def _are_symbols(self, values: Ints) -> Mask:
+        """Whether each row holds only symbols, whose powers add. They are the first values."""
+        return np.asarray((values < len(self.symbols)).all(axis=1))
 
     def _listen(self, family: Family, rows: Ints, sent: Ints, gain: Ints, listener: int) -> None:
         """Make one listener's outputs, and hand them to the nodes that observe them."""
@@ -191,3 +197,5 @@ class Network:
             salt = self.graph.maker.size if family.shapers else 0
             rebuilt = self.graph.combine(inputs, terms, NONE, salt)
             self._copy[step.node, family.output(rows, at, listeners)] = rebuilt
+            if not family.on_air or at >= family.steps:
+                self._unit_mixes.extend(rebuilt[self._are_symbols(inputs)])

@@ -87,7 +87,7 @@ def _written_out(name: str, text: str) -> list[Any] | None:
         return None if one_path or names == [text.strip()] else names
     if name == _PARAMETER:
         with suppress(ValueError):  # it may be any text
-            return read_several(text, MAX_CURVES)
+            return read_several(text, MAX_CURVES, counts=bool(re.fullmatch(r"\d+ ?: ?\d+", text)))
     if name not in _NUMBERS or (name in _LARGE and re.fullmatch(r"\d+([,\s]\d{3})+", text.strip())):
         return None
     return read_several(text, MAX_CURVES, name in _COUNTS, "db" if name in _DECIBELS else "")

@@ -23,10 +23,16 @@ def phase_summary(schedule: Schedule) -> str:
         [name, f"{signals:,}", f"{len(slots):,}", slots[0] + 1, slots[-1] + 1]
         for name, slots, signals in phases(schedule)
     ]
-    width = f", width {schedule.width}" if schedule.width else ""
+    details = f", width {schedule.width}" if schedule.width else ""
+    details += "".join(f", {name} {value}" for name, value in schedule.parameters.items())
+    if max(schedule.tx_antennas + schedule.rx_antennas) > 1:
+        sending, hearing = (
+            " + ".join(map(str, a)) for a in (schedule.tx_antennas, schedule.rx_antennas)
+        )
+        details += f"\n{sending} transmit antennas and {hearing} receive antennas"
     return (
         f"{schedule.name}: {schedule.transmitters} transmitters and {schedule.users} receivers "
-        f"with {side_of(schedule).words}{width}\n"
+        f"with {side_of(schedule).words}{details}\n"
         f"{schedule.symbols:,} symbols in {schedule.slots:,} slots: DoF {schedule.dof}\n\n"
         + table(["phase", "symbols in", "slots", "first slot", "last slot"], rows)
     )

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
+from html import escape
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -227,7 +228,8 @@ class Blocks:
             # Seeds come from the digest, so what a schedule does not use stays out of it.
             digest.update(repr((self.side[5:], self.nodes)).encode())
             for family in self.families:
-                digest.update(repr((family.isolates, [s.senders for s in family.shapers])).encode())
+                functions = [(shaper.senders, shaper.is_batched) for shaper in family.shapers]
+                digest.update(repr((family.isolates, functions)).encode())
                 samples = (shaper.sample.view(float) for shaper in family.shapers)
                 arrays += [family.isolated, *(np.round(sample * 1e4) for sample in samples)]
         for array in arrays:
@@ -276,6 +278,22 @@ class Schedule:
     @property
     def rx_antennas(self) -> tuple[int, ...]:
         return self._blocks.nodes.rx_antennas
+
+    def _repr_html_(self) -> str:
+        """For notebooks: the sizes, and a row per phase."""
+        blocks, nodes = self._blocks, self._blocks.nodes
+        settings = {"width": self.width, **self.parameters}
+        if max(nodes.tx_antennas + nodes.rx_antennas) > 1:
+            settings |= {"tx_antennas": nodes.tx_antennas, "rx_antennas": nodes.rx_antennas}
+        given = "".join(f", {key} {value}" for key, value in settings.items() if value is not None)
+        caption = (
+            f"{self.name}, {self.transmitters} x {self.users} with {blocks.side.words}{given}: "
+            f"{self.symbols:,} symbols in {self.slots:,} slots, DoF {self.dof}"
+        )
+        phases = zip(blocks.phase_names, np.bincount(blocks.phase).tolist(), strict=True)
+        rows = "".join(f"<tr><td>{escape(name)}</td><td>{n:,}</td></tr>" for name, n in phases)
+        head = "<tr><th>phase</th><th>slots</th></tr>"
+        return f"<p>{escape(caption)}</p><table>{head}{rows}</table>"
 
     def __repr__(self) -> str:
         size = f"{self.transmitters} x {self.users}"
