@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     from linksim.api.figures import plot, plot_errors, plot_users, table
     from linksim.api.signals import trace, verify
     from linksim.api.sweeps import load, run, sweep
+    from linksim.api.transmit import transmit
     from linksim.errors import RunError, SchemeError
+    from linksim.measure.transmission import Transmission
     from linksim.measure.waveforms import Trace
     from linksim.schedule.blocks import Schedule
     from linksim.schedule.builder import Air, Builder, Signal
@@ -29,6 +31,7 @@ __all__ = [
     "SchemeError",
     "Signal",
     "Trace",
+    "Transmission",
     "batched",
     "build",
     "dof",
@@ -40,6 +43,7 @@ __all__ = [
     "sweep",
     "table",
     "trace",
+    "transmit",
     "verify",
 ]
 
@@ -52,11 +56,13 @@ _HOMES = {
     "SchemeError": "errors",
     "Signal": "schedule.builder",
     "Trace": "measure.waveforms",
+    "Transmission": "measure.transmission",
     "batched": "schedule.shaping",
     "build": "schemes",
     "dof": "theory",
+    "transmit": "api.transmit",
     **dict.fromkeys(["plot", "plot_errors", "plot_users", "table"], "api.figures"),
-    **dict.fromkeys(["Transmission", "trace", "transmit", "verify"], "api.signals"),
+    **dict.fromkeys(["trace", "verify"], "api.signals"),
     **dict.fromkeys(["load", "run", "sweep"], "api.sweeps"),
 }
 

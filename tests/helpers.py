@@ -57,9 +57,10 @@ def rayleigh_rate(snr_db):
     return np.exp(inverse) * exp1(inverse) / np.log(2)
 
 
-def simulation(schedule, snr_db, decoder="zf", draws=2, **links):
+def simulation(schedule, snr_db, decoder="zf", draws=2, modulation=None, **links):
     checked = Links(**links).plain_links()
-    return Simulation(schedule, Setup(checked, tuple(map(float, snr_db)), draws, DECODERS[decoder]))
+    points = tuple(map(float, snr_db))
+    return Simulation(schedule, Setup(checked, points, draws, DECODERS[decoder], modulation))
 
 
 def command(*words, **options):
@@ -72,3 +73,12 @@ def command(*words, **options):
 def example(name, **arguments):
     """The scheme `name` of configs/name.py."""
     return linksim.build(f"{ROOT / 'configs' / name}.py:{name}", **arguments)
+
+
+def repeated_swap():
+    """The 2 x 2 X channel with its swap sent twice, which gives each receiver a spare equation."""
+    net = linksim.Builder(2, 2, "output-feedback")
+    one, two = (net.send({tx: net.symbol(tx, to=rx) for tx in (0, 1)}) for rx in (0, 1))
+    for _ in range(2):
+        net.send({0: two.heard_by(0), 1: one.heard_by(1)})
+    return net.finish()

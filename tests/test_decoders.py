@@ -1,13 +1,21 @@
 """The exact model, the decoders built on it, and error rates."""
 
+from itertools import product
+
 import numpy as np
 import pytest
-from helpers import SIX, assert_agrees, build, simulation, standard_error
+from dense import dense_model, each_receiver, posterior
+from helpers import SIX, assert_agrees, build, repeated_swap, simulation, standard_error
 from scipy.integrate import quad
+from scipy.linalg import null_space
 
 import linksim
+from linksim.errors import carry_on
 from linksim.kernels.lanes import by_trial
-from linksim.measure.decoders.exact import MAX_EXACT_SLOTS
+from linksim.measure import analysis
+from linksim.measure.decoders import DECODERS as EVERY_DECODER
+from linksim.measure.forms import Covariance, Information
+from linksim.measure.model import Budget, Model
 from linksim.runtime.passes import run_passes
 
 DECODERS = ["zf", "ls", "mmse", "joint"]
@@ -15,19 +23,10 @@ CASES = [(name, 4 if name.startswith("ic") else 3) for name in SIX]
 every_scheme = pytest.mark.parametrize("case", CASES, ids=str)
 
 
-def repeated_swap():
-    """The 2 x 2 X channel with its swap sent twice, which gives each receiver a spare equation."""
-    net = linksim.Builder(2, 2, "output-feedback")
-    one, two = (net.send({tx: net.symbol(tx, to=rx) for tx in (0, 1)}) for rx in (0, 1))
-    for _ in range(2):
-        net.send({0: two.heard_by(0), 1: one.heard_by(1)})
-    return net.finish()
-
-
 def dense_models(sim, draw):
     """Each point's model, as (trials, rows, sources)."""
-    model = sim.receivers.model
-    for response in model.responses(draw):
+    model = Model(sim.program, Budget())
+    for response in model.scaled(draw, sim.tuning):
         entries = by_trial(response)
         dense = np.zeros((len(entries), sim.program.places, len(sim.program.sources)), complex)
         dense[:, model.row, model.column] = entries
@@ -44,11 +43,11 @@ def per_draw(schedule, snr_db, trials, **links):
     [draw] = sim.draw(np.random.SeedSequence(1).spawn(1)[0], trials)
     models = list(dense_models(sim, draw))
     power = abs(np.stack(models, axis=-1)[:, : schedule.symbols]) ** 2
-    own = np.arange(schedule.symbols), sim.receivers.model.symbols
+    own = np.arange(schedule.symbols), sim.compiled.symbols
     signal, power[:, *own] = power[:, *own], 0
     bits = np.log2(1 + signal / power.sum(axis=2)) / schedule.slots
     rates["zf"] = np.stack([bits[:, sinks == rx].sum(axis=1) for rx in range(schedule.users)], 1)
-    return rates, sim.receivers.model, models
+    return rates, sim.compiled, models
 
 
 @every_scheme
@@ -66,7 +65,7 @@ def test_the_model_predicts_the_error_variances(case):
     schedule, draws = build(*case), 1000
     sim = simulation(schedule, [25], "ls", draws)
     draw = next(sim.draw(np.random.SeedSequence(3), 8))
-    symbols = sim.receivers.model.symbols
+    symbols = sim.compiled.symbols
     [result], [model] = run_passes(sim.program, sim.tuning, draw), dense_models(sim, draw)
     errors = by_trial(result.kept[:, : schedule.symbols, 0] - draw.sources[:, symbols])
     model[:, np.arange(schedule.symbols), symbols] -= 1
@@ -143,6 +142,128 @@ def test_schedules_of_up_to_300_slots_run(case):
         assert result.dof_measured == pytest.approx(float(linksim.dof(*case)), rel=0.005)
 
 
-def test_a_longer_schedule_is_refused_and_zf_is_named():
-    with pytest.raises(ValueError, match=f"up to {MAX_EXACT_SLOTS:,} slots.*use zf"):
-        linksim.sweep(build("ic-fd", 7), decoder="mmse")
+@pytest.mark.parametrize(
+    ("decoder", "case"), [("mmse", ("x-sf", 6)), ("joint", ("ic-fd", 10)), ("ls", ("ic-of", 8))]
+)
+def test_a_costly_schedule_is_refused_and_zf_is_named(decoder, case):
+    with pytest.raises(ValueError, match=f"{decoder} would take too much .* use zf$"):
+        linksim.run({"scheme": case[0], "users": case[1], "decoder": decoder})
+
+
+def test_joint_reaches_beyond_a_thousand_slots():
+    """An independent sparse prototype gave 10.85 bits, to within 2% for choices of design."""
+    result = linksim.sweep(build("ic-of", 7), 40, 8, decoder="joint")
+    assert result.sum_rate[0] == pytest.approx(10.85, rel=0.02)
+
+
+def test_x_of_is_a_square_channel_with_noisy_forwarded_rows():
+    users, power, rng = 12, 100, np.random.default_rng(1)
+    h = rng.normal(size=(4000, users, users, 2)).view(complex)[..., 0] / 2**0.5
+    noise = 1 + (users + 1 / power) / rng.exponential(size=(4000, users, 1))
+    noise[:, 0] = 1
+    gram = np.eye(users) + power * h.conj().swapaxes(1, 2) @ (h / noise)
+    expected = np.linalg.slogdet(gram)[1] / np.log(2) * 2 / (users + 1)
+    result = linksim.sweep(build("x-of", users), 20, 400, decoder="joint")
+    error = np.hypot(standard_error(result), expected.std() / 4000**0.5)
+    assert_agrees(result.sum_rate, expected.mean(), error)
+
+
+@pytest.mark.parametrize(("case", "form"), [(("ic-of", 4), Information), (("x-fd", 3), Covariance)])
+def test_the_cheaper_form_is_chosen_even_if_tried_last(case, form, monkeypatch):
+    tried = analysis.candidates
+    monkeypatch.setattr(analysis, "candidates", lambda network: tried(network)[::-1])
+    assert type(simulation(build(*case), [20], "joint").receivers.form) is form
+
+
+SMALL = [(name, 3) for name in [*SIX, "mat", "tdma"]] + [("ic-of", 4), ("ic-sf", 4)]
+SMALL += [("x-delayed", 2), ("x-delayed", 3), ("ic-delayed", 3), ("x-full-csit", 2)]
+LINKS = [
+    (("x-delayed", 2), {"csit": {"exponent": 0.5}}),
+    (("x-full-csit", 2), {"csit": {"exponent": 0.5}}),
+    (("ic-aligned", 3), {}),
+    (("ic-aligned", 3), {"csit": {}, "power": "total"}),
+    (("ic-of", 4), {"feedback": {"exponent": 0.5}}),
+    (("x-of", 3), {"feedback": {"exponent": 0, "gain_db": 10}, "power": "total"}),
+    (("x-of", 3), {"feedback": {"exponent": 4, "gain_db": 300}}),
+    (("x-sf", 3), {"csit": {"exponent": 0.5}, "feedback": {}}),
+    (("mat", 3), {"csit": {"exponent": 0.7}}),
+    (("ic-fd", 3), {"duplex": {"self_interference_db": -40}}),
+    (("x-fd", 3), {"duplex": {"exponent": 2, "gain_db": 100}}),
+    (("ic-of", 4), {"fading": {"kind": "rician", "k_db": 10, "correlation": 0.9}}),
+    (("ic-sf", 3), {"fading": {"kind": "nakagami", "m": 0.5, "cross_gain_db": -20}}),
+]
+
+
+@pytest.mark.parametrize(("case", "links"), [(case, {}) for case in SMALL] + LINKS, ids=str)
+def test_both_sparse_forms_agree_with_the_dense_model_on_every_draw(case, links, monkeypatch):
+    agree_with_the_dense_model(build(*case), links, monkeypatch)
+
+
+def test_both_sparse_forms_use_a_repeated_slot(monkeypatch):
+    agree_with_the_dense_model(repeated_swap(), {"feedback": {}}, monkeypatch)
+
+
+def test_both_sparse_forms_take_several_antennas(monkeypatch):
+    """Each receiver has two outputs a slot, and is forwarded a third equation for its symbols."""
+    net = linksim.Builder(2, 2, "global-feedback", tx_antennas=3, rx_antennas=2)
+    airs = [net.send({tx: [net.symbol(tx, to=tx) for _ in range(3)]}) for tx in (0, 1)]
+    net.send({tx: airs[tx].heard_by(1 - tx) for tx in (0, 1)})
+    agree_with_the_dense_model(net.finish(), {}, monkeypatch)
+
+
+def test_both_sparse_forms_take_a_longer_alignment(monkeypatch):
+    agree_with_the_dense_model(linksim.build("ic-aligned", 3, extension=2), {}, monkeypatch)
+
+
+@pytest.mark.parametrize(
+    "schedule",
+    [*(build(*case) for case in SMALL[-4:]), build("ic-aligned", 3), repeated_swap()],
+    ids=str,
+)
+def test_ls_is_the_best_estimate_that_nulls_the_interference(schedule):
+    """Minimise the noise of w y, where w takes the noiseless outputs to the symbol alone."""
+    sim = simulation(schedule, [20], "ls")
+    draw = next(sim.draw(np.random.SeedSequence(4), 8))
+    [decoded], model = sim.receivers.decode(draw, carry_on), dense_model(sim, draw, 0, 0)
+    sim.tuning, symbols = sim.tuning.noiseless(), sim.compiled.symbols
+    ideals = each_receiver(sim, dense_model(sim, draw, 0, 0)[:, symbols])
+    for (rx, own, columns, outputs), (*_, ideal) in zip(
+        each_receiver(sim, model), ideals, strict=True
+    ):
+        particular = np.linalg.pinv(ideal, 1e-10)[own]
+        free = null_space(ideal.conj().T, 1e-10).conj().T
+        wanted = np.eye(model.shape[1])[columns]
+        weights = (
+            particular - (particular @ outputs - wanted) @ np.linalg.pinv(free @ outputs) @ free
+        )
+        power = abs(weights @ outputs) ** 2
+        sinr = (power * wanted).sum(axis=1) / (power * (1 - wanted)).sum(axis=1)
+        assert decoded.nats[0, rx, 0, 0] == pytest.approx(np.log1p(sinr).sum(), rel=1e-7)
+
+
+def agree_with_the_dense_model(schedule, links, monkeypatch):
+    snr_db, trials = np.array([-30, 10, 80, 160, 240]), [2, 13]
+    sim = simulation(schedule, snr_db, "mmse", 3, "qpsk", **links)
+    draw = next(sim.draw(np.random.SeedSequence(4), 16))
+    sources = by_trial(draw.sources) / sim.program.source_scale[:, None]
+    expected = {name: np.zeros((2, schedule.users, 5)) for name in ("joint", "mmse")}
+    estimates, spread = np.zeros((2, 2, schedule.symbols, 5, 3), complex)
+    for (k, trial), point in product(enumerate(trials), range(5)):
+        for rx, own, columns, outputs in each_receiver(sim, dense_model(sim, draw, trial, point)):
+            expected["joint"][k, rx, point], errors, weights = posterior(outputs, columns)
+            expected["mmse"][k, rx, point] = -np.log(errors).sum()
+            estimates[k, own, point] = weights @ outputs @ sources[trial] / (1 - errors[:, None])
+            spread[k, own, point] = np.sqrt(errors / (1 - errors))[:, None]
+    # Rounding is 1e-16 of the signals, and the noise is 1 / sqrt(P) of them.
+    tolerance = 1e-10 + 1e-15 * 10 ** (snr_db / 20)
+    for form, name in product([Information, Covariance], expected):
+        monkeypatch.setattr(analysis, "candidates", lambda network, form=form: [form])
+        receivers = EVERY_DECODER[name].prepare(sim.compiled, carry_on)
+        decoded = list(receivers.decode(draw, carry_on))
+        nats = np.concatenate([each.nats for each in decoded], axis=2)
+        nats = np.moveaxis(nats, -1, 1).reshape(16, schedule.users, 5)[trials]
+        assert (abs(nats - expected[name]) < tolerance * schedule.slots).all(), (form, name)
+        if name == "mmse":
+            values = by_trial(np.concatenate([each.estimates.values for each in decoded], axis=2))
+            off = abs((values[trials] - estimates) / spread)[:, :, 1:4]
+            assert off.max() < 1e-3, form

@@ -23,16 +23,29 @@ def test_qpsk_over_tdma_has_its_closed_form(decoder):
     assert_agrees(result.ber, expected, standard_error(result, "ber"))
 
 
+@pytest.mark.parametrize("decoder", ["ls", "mmse"])
+def test_two_copies_of_a_bit_have_the_error_rate_of_maximal_ratio_combining(decoder):
+    """The plan decodes the first copy alone, so `ls` owes the rest to its correction."""
+    net = linksim.Builder(1, 1, "none")
+    symbol = net.symbol(0, to=0)
+    net.send({0: symbol}), net.send({0: symbol})
+    result = linksim.sweep(net.finish(), 3, 2000, draws=8, modulation="bpsk", decoder=decoder)
+    single = (1 - np.sqrt(10**0.3 / (1 + 10**0.3))) / 2
+    assert_agrees(result.ber, single**2 * (3 - 2 * single), standard_error(result, "ber"))
+
+
+@pytest.mark.parametrize("decoder", ["zf", "mmse"])
 @pytest.mark.parametrize(
     ("modulation", "side"), [("qpsk", 2), ("16qam", 4), ("64qam", 8), ("256qam", 16)]
 )
-def test_qam_over_tdma_agrees_with_integrals_of_the_q_function(modulation, side):
-    result = linksim.sweep(build("tdma", 1), 20, 100_000, modulation=modulation)
+def test_qam_over_tdma_agrees_with_integrals_of_the_q_function(modulation, side, decoder):
+    """An MMSE estimate is shrunk, and meets these only once that is undone."""
+    result = linksim.sweep(build("tdma", 1), 10, 200_000, modulation=modulation, decoder=decoder)
     gray = [level ^ level >> 1 for level in range(side)]
 
     def error_rates(gain):
         edges = np.r_[-np.inf, np.arange(side - 1) + 0.5, np.inf] - np.arange(side)[:, None]
-        chance = -np.diff(erfc(edges * np.sqrt(600 * gain / (side**2 - 1))) / 2)
+        chance = -np.diff(erfc(edges * np.sqrt(60 * gain / (side**2 - 1))) / 2)
         wrong_bits = np.array([[(a ^ b).bit_count() for b in gray] for a in gray])
         return (chance * wrong_bits).sum() / side / np.log2(side), 1 - (chance.trace() / side) ** 2
 

@@ -71,6 +71,24 @@ def _combine(
 
 
 @helper
+def factorise_block(
+    code: Any, instruction: Any, constants: Any, channels: Any, scratch: Any, ridge: float
+) -> Any:
+    """Q and R of a SOLVE's matrix, laid out as `factorise` says, with a stride of both sizes."""
+    width, height = instruction.outputs, instruction.inputs
+    stride = height + width
+    q, r = scratch, offset(scratch, stride * width)
+    for cell in range(stride * width):
+        store(q, cell, zero())
+    for k in range(instruction.terms):
+        cell = code[instruction.first_cell + k]
+        store(q, cell, load(q, cell) + coefficient(code, instruction, k, constants, channels))
+    # A slightly skew Q, even in small blocks, bends a long schedule's slope above 220 dB.
+    factorise(q, r, height, stride, width, ridge, True)
+    return q, r
+
+
+@helper
 def _solve(
     code: Any,
     instruction: Any,
@@ -86,14 +104,7 @@ def _solve(
     """Solve for the columns from `first` to `last`."""
     width, height = instruction.outputs, instruction.inputs
     outputs, inputs, stride = instruction.first_output, instruction.first_input, height + width
-    q, r = scratch, offset(scratch, stride * width)
-    for cell in range(stride * width):
-        store(q, cell, zero())
-    for k in range(instruction.terms):
-        cell = code[instruction.first_cell + k]
-        store(q, cell, load(q, cell) + coefficient(code, instruction, k, constants, channels))
-    # A slightly skew Q, even in small blocks, bends a long schedule's slope above 220 dB.
-    factorise(q, r, height, stride, width, ridge, True)
+    q, r = factorise_block(code, instruction, constants, channels, scratch, ridge)
     # Row by row from the last, x = R^-1 Q^H b, with the columns innermost.
     for j in range(width - 1, -1, -1):
         out, inverse = offset(values, code[outputs + j] * columns), real(load(r, j * width + j))

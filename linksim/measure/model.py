@@ -1,105 +1,150 @@
-"""The exact linear model of one channel draw, from the program that runs the signals.
+"""The exact linear model of a channel draw, from the program that runs the signals.
 
-Its rows are the program's kept values: the zero-forcing estimates, then each receiver's outputs.
-Its columns are the symbols and noises, all of unit variance. Sending a 1 from a single source
-gives that source's column; sources that reach no row in common share one such run.
+Its rows are the program's kept places, and its columns are the symbols and noises.
 """
 
 from collections.abc import Iterator
+from math import inf
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from linksim.arrays import Ints, Reals
+from linksim.arrays import Complexes, Ints, Reals
 from linksim.errors import Checkpoint, carry_on
-from linksim.kernels.lanes import LANES, allocate
-from linksim.measure.setup import Compiled
-from linksim.runtime.draws import Draw, draw_trials
-from linksim.runtime.passes import run_passes
-from linksim.runtime.program import Tuning
+from linksim.kernels.instructions import HEADER, NONE
+from linksim.kernels.lanes import allocate, by_trial
+from linksim.kernels.linearise import find_supports, linearise
+from linksim.runtime.draws import Draw, known_channels
+from linksim.runtime.program import Program, Tuning
 
-_IMPULSES_AT_ONCE = 32
+WORK_AT_ONCE = 50_000_000
+"""The complex products on lanes between two checkpoints: a fraction of a second."""
+
+
+class TooCostly(Exception):
+    """A model or its factorisation would exceed the budget."""
+
+
+class Budget(NamedTuple):
+    """What one batch of trials may take at one SNR point."""
+
+    work: float = inf  # complex products
+    values: float = inf  # held at once
+
+    def require(self, work: float, values: float = 0) -> None:
+        if work > self.work or values > self.values:
+            raise TooCostly
+
+
+def pieces(count: int, work: float) -> Iterator[slice]:
+    """Cut `count` items of this much `work` each into stretches between checkpoints."""
+    step = max(1, int(WORK_AT_ONCE // max(work, 1)))
+    return (slice(first, min(first + step, count)) for first in range(0, count, step))
 
 
 class Model:
-    """The model is sparse. A *response* holds its entries, as (batches, entries) lanes."""
+    """The model is sparse. A *response* holds its entries, row by row, as (batches, n) lanes.
 
-    def __init__(self, compiled: Compiled) -> None:
-        network, program, tuning, self.symbols, self.outputs = compiled
-        self.program, self.tuning, fading = program, tuning, network.links.fading
-        sinks = network.blocks.sink
-        self.own = {rx: np.flatnonzero(sinks == rx) for rx in np.unique(sinks).tolist()}
-        sources = len(program.sources)
-        self.probe = next(draw_trials(program, fading, np.random.SeedSequence(0), LANES, 1))
-        # At a middling setting no path is missing, so an entry is zero only if it always is.
-        generic = Tuning(
-            np.ones((len(tuning.levels), 1)), np.full((len(tuning.ridges), 1), 0.1), np.full(1, 0.3)
-        )
-        columns = [
-            sparse.csc_array(block[0].any(axis=(2, 3)))
-            for block in self._impulse_responses(self.probe, generic, np.arange(sources))
+    A response is to sources of amplitude 1; `amplitudes` has those that they really have. It
+    has `size` values a batch, and takes `scratch` further values and `work` products to compute.
+    """
+
+    def __init__(self, program: Program, budget: Budget, checkpoint: Checkpoint = carry_on) -> None:
+        self.program, sources = program, len(program.sources)
+        self._supports = np.zeros(len(program.code) // HEADER + 1, np.int64)
+        room, kept = np.zeros(program.registers, np.int64), np.zeros(program.places, np.int64)
+        most, size, self.work = int(min(budget.work, 2**62)), len(program.code) + sources, NONE
+        while self.work == NONE:
+            # A support takes 4 bytes an entry, and a value 128.
+            budget.require(0, size / 32)
+            checkpoint()
+            self._pool = np.empty(size := 2 * size, np.int32)
+            self.work = find_supports(
+                program.code, sources, most, self._pool, self._supports, room, kept
+            )
+        budget.require(self.work)
+        first, last = self._supports[kept], self._supports[kept + 1]
+        self._registers, self._starts = _starts(room), _starts(last - first)
+        self.size, self.scratch = int(self._starts[-1]), int(self._registers[-1])
+        budget.require(0, self.size + self.scratch)
+        self.column: Ints = self._pool[
+            np.arange(self.size) + np.repeat(first - self._starts[:-1], last - first)
         ]
-        pattern = sparse.hstack(columns, format="csc")
-        self._run = _disjoint_runs(pattern)
-        order = np.argsort(self._run, kind="stable")
-        pattern = pattern[:, order]
-        self.row, self.column = pattern.indices, np.repeat(order, np.diff(pattern.indptr))
-        # Entries are in the order of their runs, so each block of runs fills a stretch of them.
-        block, self._place = np.divmod(self._run[self.column], _IMPULSES_AT_ONCE)
-        self._first = np.searchsorted(block, np.arange(self._run.max() // _IMPULSES_AT_ONCE + 2))
+        self.row: Ints = np.repeat(np.arange(program.places, dtype=np.int32), last - first)
+        self.fixed = not (program.regularised or program.faulty_csit)
+        """Whether the response is the same at every SNR."""
 
     @property
-    def values(self) -> int:
-        """About how many values per batch it takes to work on the model."""
-        impulses = (self.program.places + len(self.program.sources)) * _IMPULSES_AT_ONCE
-        return 3 * len(self.row) + impulses
+    def numbers(self) -> sparse.csr_array:
+        """The matrix of each entry's position in a response, plus 1 so that none is zero."""
+        shape = self.program.places, len(self.program.sources)
+        return sparse.csr_array(
+            (np.arange(1, self.size + 1), self.column, self._starts), shape, copy=True
+        )
 
     def entries(self, rows: Ints) -> tuple[Ints, Ints]:
         """The entries that lie in the rising `rows`, and the position in `rows` of each."""
         found = np.flatnonzero(np.isin(self.row, rows))
         return found, np.searchsorted(rows, self.row[found])
 
-    def responses(self, draw: Draw, checkpoint: Checkpoint = carry_on) -> Iterator[Reals]:
-        """The response at each SNR point in turn."""
-        program, unit = self.program, None
-        for point in range(self.tuning.points):
-            tuning = self.tuning.at(slice(point, point + 1))
-            if unit is None or program.regularised or program.faulty_csit:
-                unit_levels = Tuning(np.ones_like(tuning.levels), tuning.ridges, tuning.csit_error)
-                unit = self.response(draw, unit_levels, checkpoint)
-            levels = tuning.levels[program.classes, 0][program.source_class]
-            yield unit * levels[self.column, None, None]
+    def amplitudes(self, tuning: Tuning) -> Reals:
+        """The root mean square of each source, at the single point of `tuning`."""
+        program = self.program
+        levels = tuning.levels[program.classes, 0][program.source_class]
+        return np.asarray(levels * program.source_scale)
 
-    def response(self, draw: Draw, tuning: Tuning, checkpoint: Checkpoint = carry_on) -> Reals:
-        """The response at the single point of `tuning`."""
-        response = allocate(len(draw.channels), len(self.row))
-        for k, block in enumerate(self._impulse_responses(draw, tuning, self._run)):
-            span = slice(self._first[k], self._first[k + 1])
-            response[:, span] = block[:, self.row[span], self._place[span]]
-            checkpoint()
-        return response
+    def responses(
+        self, draw: Draw, tuning: Tuning, checkpoint: Checkpoint = carry_on, spare: int = 0
+    ) -> Iterator[tuple[slice, Reals]]:
+        """Some points and their response, until all are done. Each overwrites the one before.
 
-    def _impulse_responses(self, draw: Draw, tuning: Tuning, run: Ints) -> Iterator[Reals]:
-        """Send a 1 from source s in run[s]. Gives blocks of (batches, rows, runs) lanes."""
-        scale, runs = self.program.source_scale, int(run.max()) + 1
-        width = min(_IMPULSES_AT_ONCE, runs)
-        impulses = allocate(1, len(scale), width)
-        impulses[:] = 0
-        for start in range(0, runs, width):
-            sources = np.flatnonzero(run // width == start // width)
-            impulses[0, sources, run[sources] - start, 0] = scale[sources, None]
-            [result] = run_passes(self.program, tuning, draw._replace(sources=impulses))
-            yield result.kept[:, :, 0, : runs - start]
-            impulses[0, sources] = 0
+        A response is followed by `spare` values, which are left to the caller.
+        """
+        program, step = self.program, tuning.points if self.fixed else 1
+        response = allocate(len(draw.channels), self.size + spare)
+        scratch = (
+            np.empty(program.registers, np.int64),
+            np.empty(len(program.sources), np.int64),
+            allocate(self.scratch),
+            allocate(3 * program.widest),
+        )
+        layout = self._pool, self._supports, self._registers, self._starts
+        for point in range(0, tuning.points, step):
+            channels = known_channels(program, draw, tuning.csit_error[point])
+            ridges = tuning.ridges[:, point].copy()
+            for batches in pieces(len(channels), self.work):
+                code = program.code, program.constants, channels[batches], ridges
+                linearise(*code, *layout, *scratch, response[batches])
+                checkpoint()
+            yield slice(point, point + step), response
+
+    def scaled(
+        self, draw: Draw, tuning: Tuning, checkpoint: Checkpoint = carry_on
+    ) -> Iterator[Reals]:
+        """At each point in turn, the response to sources of unit variance."""
+        for points, response in self.responses(draw, tuning, checkpoint):
+            for point in range(points.start, points.stop):
+                amplitudes = self.amplitudes(tuning.at(slice(point, point + 1)))
+                yield response * amplitudes[self.column, None, None]
 
 
-def _disjoint_runs(pattern: sparse.csc_array) -> Ints:
-    """For each column, the first run in which none of its rows is taken yet."""
-    rows, columns = pattern.shape
-    taken, run = np.zeros((rows, columns), bool), np.zeros(columns, np.int64)
-    runs = 0
-    for column, reached in enumerate(np.split(pattern.indices, pattern.indptr[1:-1])):
-        run[column] = taken[reached, : runs + 1].any(axis=0).argmin()
-        taken[reached, run[column]] = True
-        runs = max(runs, run[column] + 1)
-    return run
+class Streams:
+    """Some rows of a model, which rise and estimate the sources `symbols`."""
+
+    def __init__(self, model: Model, rows: Ints, symbols: Ints) -> None:
+        self._entries, stream = model.entries(rows)
+        self._starts = np.searchsorted(stream, np.arange(len(rows)))
+        self._direct = np.flatnonzero(model.column[self._entries] == symbols[stream])
+
+    def split(self, scaled: Reals) -> tuple[Complexes, Reals]:
+        """Each estimate's gain on its symbol and the power of the rest, as (trials, rows)."""
+        entries = scaled[:, self._entries]
+        gain = by_trial(entries[:, self._direct])
+        entries[:, self._direct] = 0
+        rest = np.add.reduceat(np.einsum("bepl,bepl->bel", entries, entries), self._starts, axis=1)
+        return gain, rest.swapaxes(1, 2).reshape(gain.shape)
+
+
+def _starts(sizes: Ints) -> Ints:
+    return np.concatenate([[0], np.cumsum(sizes)])

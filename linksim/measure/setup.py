@@ -9,8 +9,9 @@ from linksim.arrays import Ints, Reals
 from linksim.channel.links import Links
 from linksim.compiler.network import Network
 from linksim.errors import Checkpoint
+from linksim.kernels.lanes import VALUE_BYTES
 from linksim.runtime.draws import Draw
-from linksim.runtime.passes import Layers
+from linksim.runtime.passes import PASS_BYTES, Layers
 from linksim.runtime.program import Program, Tuning
 from linksim.schedule.blocks import Schedule
 
@@ -24,6 +25,12 @@ class Setup:
     draws: int
     decoder: "Decoder"
     modulation: str | None = None
+    soft: bool = False  # whether estimates must be unbiased, and come with their noise variances
+
+    @property
+    def estimated_draws(self) -> int:
+        """How many draws of each symbol the receivers must give estimates of."""
+        return self.draws if self.modulation or self.soft else 0
 
 
 class Candidate(NamedTuple):
@@ -38,18 +45,27 @@ class Candidate(NamedTuple):
 class Compiled(NamedTuple):
     """A calibrated program. Its kept places are the zero-forcing estimates, then the outputs."""
 
+    setup: Setup
     network: Network
     program: Program
     tuning: Tuning
     symbols: Ints  # the source of the program that each symbol is
     outputs: list[Ints]  # each receiver's kept places; none unless the decoder needs its outputs
 
+    @property
+    def kept_values(self) -> int:
+        """What it takes per batch to keep the signals at every point."""
+        each = self.program.places * self.setup.draws
+        return min(self.tuning.points * each, max(each, PASS_BYTES // VALUE_BYTES))
+
 
 class Decoded(NamedTuple):
     """What the receivers make of some trials at some SNR points."""
 
-    nats: Reals | None  # (users, trials), at one point; None leaves the rates that the signals gave
-    estimates: Layers  # with the symbols as the first places
+    points: slice
+    nats: Reals | None  # (batches, users, points, LANES); None leaves the rates of the signals
+    estimates: Layers | None  # with the symbols as the first places; needed with `estimated_draws`
+    noise: Reals | None = None  # (batches, symbols, LANES), at one point; needed with `soft`
 
 
 class Receivers(Protocol):
@@ -57,7 +73,11 @@ class Receivers(Protocol):
 
     @property
     def values(self) -> int:
-        """About how many values per batch of trials it works on."""
+        """About how many values per batch of trials it works on, kept signals included."""
+
+    @property
+    def scratch(self) -> int:
+        """How many further values it needs, however many batches there are."""
 
     def decode(self, draw: Draw, checkpoint: Checkpoint) -> Iterator[Decoded]:
         """Decode at every point in turn."""

@@ -50,35 +50,39 @@ class Simulation:
 
         taps = [tap(Op.RATE, network.estimates, user=schedule.sink), power_taps]
         heard = [network.heard_by(rx) for rx in range(schedule.users) if listening]
-        self._decodes = listening or bool(self._qam)
+        self._decodes = listening or bool(setup.estimated_draws)
         if self._decodes:
             taps.append(tap(Op.KEEP, np.concatenate([network.estimates, *heard])))
         self.program = network.graph.program(*taps)
-        self._scoring = replace(self.program, places=0)
+        self._scoring, self._scored_sources = replace(self.program, places=0), None
+        if listening:  # such a decoder gives the rates, so only the senders need to run
+            self._scoring = network.graph.program(power_taps, like=self.program)
+            order = np.argsort(self.program.sources)
+            found = np.searchsorted(self.program.sources, self._scoring.sources, sorter=order)
+            self._scored_sources = order[found]
         # Symbols are the graph's first sources.
         self._symbols = np.argsort(self.program.sources)[: schedule.symbols]
         ends = schedule.symbols + np.cumsum([0, *map(len, heard)])
         outputs = [np.arange(*span) for span in pairwise(ends)]
-        compiled = Compiled(network, self.program, self.tuning, self._symbols, outputs)
-        self.receivers = setup.decoder.prepare(compiled, checkpoint)
+        self.compiled = Compiled(setup, network, self.program, self.tuning, self._symbols, outputs)
+        self.receivers = setup.decoder.prepare(self.compiled, checkpoint)
 
     @property
     def working_bytes(self) -> int:
         """About how much memory one call of `run` takes."""
         program = self.program
-        layer = (program.registers + program.places) * self._draws * VALUE_BYTES
+        layer = program.registers * self._draws * VALUE_BYTES
         drawn = (
             len(program.channels.scale) * (1 + program.faulty_csit)
             + len(program.sources) * self._draws
         )
-        model = 2 * self.receivers.values
-        return (drawn + model) * VALUE_BYTES + max(
+        decoding = self.receivers.values + self.receivers.scratch
+        return (drawn + decoding) * VALUE_BYTES + max(
             layer, min(PASS_BYTES, layer * self.tuning.points)
         )
 
     def draw(self, seed: np.random.SeedSequence, trials: int) -> Iterator[Draw]:
-        held = self.tuning.points * (self._users + self.program.places * self._draws)
-        held += self.receivers.values
+        held = self.tuning.points * self._users + self.receivers.values
         return draw_trials(self.program, self._fading, seed, trials, self._draws, held)
 
     def run(
@@ -104,23 +108,26 @@ class Simulation:
         return ErrorRates(self._qam, symbols, self._sink, self._users, self.tuning.points)
 
     def _measure_signals(self, draw: Draw, checkpoint: Checkpoint) -> tuple[Reals, Reals]:
-        """Zero-forcing rates and transmit powers, from Gaussian symbols."""
+        """Zero-forcing rates (or room for a decoder's) and powers, from Gaussian symbols."""
         parts, energy = [], np.empty_like(self._meters.weights)
+        if self._scored_sources is not None:
+            draw = draw._replace(sources=draw.sources.take(self._scored_sources, axis=1))
         for result in run_passes(self._scoring, self.tuning, draw):
             parts.append(result.rates)
             energy[:, result.points] = result.energy
             checkpoint()
         power = self._meters.power(energy)
+        if not self._scoring.users:
+            return np.zeros((len(draw.channels), self._users, self.tuning.points, 2, LANES)), power
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2), power
 
     def _decode(
         self, draw: Draw, rates: Reals, errors: ErrorRates | None, checkpoint: Checkpoint
     ) -> None:
         """Count errors if there is a modulation, and overwrite `rates` if there is a decoder."""
-        for nats, estimates in self.receivers.decode(draw, checkpoint):
+        for points, nats, estimates, _ in self.receivers.decode(draw, checkpoint):
             if nats is not None:
-                bits = nats.reshape(self._users, -1, LANES) / np.log(2)
-                rates[:, :, estimates.points.start, 0] = bits.swapaxes(0, 1) / self._slots
-            if errors:
+                rates[:, :, points, 0] = nats / (np.log(2) * self._slots)
+            if errors and estimates:
                 errors.count(estimates)
             checkpoint()

@@ -65,6 +65,12 @@ def run_passes(program: Program, tuning: Tuning, draw: Draw) -> Iterator[Pass]:
         yield _run(program, tuning.at(points), draw, points, blended=False)
 
 
+def each_point(program: Program, tuning: Tuning, draw: Draw) -> Iterator[Reals]:
+    """Only the kept values, as (batches, places, draws) lanes, at each point in turn."""
+    for run in run_passes(replace(program, users=0, meters=0), tuning, draw):
+        yield from np.moveaxis(run.kept, 2, 0)
+
+
 def kept_layers(program: Program, tuning: Tuning, draw: Draw) -> Iterator[Layers]:
     """Only the kept values at every point, in as few layers as will do."""
     program = replace(program, users=0, meters=0)

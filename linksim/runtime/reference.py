@@ -45,14 +45,14 @@ def run_trial(
                 matrix[:, step.inputs :] = np.sqrt(ridge) * np.eye(step.outputs)
                 padded = np.vstack([values, np.zeros((step.outputs, draws))])
                 registers[outputs] = np.linalg.lstsq(matrix.T, padded, rcond=0)[0]
-            case Op.RATE:
+            case Op.RATE if program.users:
                 # docs/model.md derives this estimate of ln(1 + SINR).
                 symbol, estimate = sources[step.operand], values[0]
                 residual = estimate - np.vdot(symbol, estimate) / _energy(symbol) * symbol
                 nats[step.user] += np.log(_energy(estimate) / _energy(residual)) - 1 / (draws - 1)
-            case Op.POWER:
+            case Op.POWER if program.meters:
                 energy[step.operand] += _energy(values[0])
-            case Op.KEEP:
+            case Op.KEEP if program.places:
                 kept[step.operand] = values[0]
             case Op.INJECT:
                 registers[inputs] = scaled[step.operand]

@@ -1,21 +1,20 @@
 """What the decoders that work on the exact model have in common."""
 
-from collections.abc import Callable, Iterator
+from abc import abstractmethod
 
-import numpy as np
+from linksim.compiler.network import Network
+from linksim.errors import InputError
+from linksim.measure.model import Budget, TooCostly
+from linksim.measure.setup import Candidate, Decoder, Setup
+from linksim.schedule.planner import plan
 
-from linksim.arrays import Complexes, Reals
-from linksim.errors import Checkpoint, InputError
-from linksim.kernels.lanes import LANES, to_lanes
-from linksim.measure.model import Model
-from linksim.measure.setup import Candidate, Decoded, Decoder, Setup
-from linksim.runtime.draws import Draw
-from linksim.runtime.passes import Layers, run_passes
+_ALWAYS_TAKEN = 700  # slots, up to which the cost is not worth estimating
+_MOST_OUTPUTS = 200_000  # beyond these, even the estimate would take too long
+_BUDGET = Budget(work=1e9, values=8e6)  # about half a second a trial and point, and 1 GB
 
-MAX_EXACT_SLOTS = 700  # set by memory, which docs/performance.md measures
 
-Receiver = Callable[[Reals, Reals], tuple[Reals, Complexes]]
-"""From a response and the signals to a receiver's nats per trial, and its estimates."""
+def budget_for(network: Network) -> Budget:
+    return _BUDGET if len(network.blocks.phase) > _ALWAYS_TAKEN else Budget()
 
 
 class ExactDecoder(Decoder):
@@ -24,39 +23,20 @@ class ExactDecoder(Decoder):
     def effort(self, slots: int) -> int:
         return slots * (40 + slots)
 
+    @abstractmethod
+    def afford(self, network: Network, setup: Setup) -> None:
+        """Raise TooCostly unless the work fits `budget_for(network)`."""
+
     def check(self, candidate: Candidate, setup: Setup) -> None:
-        if candidate.slots > MAX_EXACT_SLOTS:
+        if candidate.slots <= _ALWAYS_TAKEN:
+            return
+        try:
+            if candidate.slots * candidate.users > _MOST_OUTPUTS:
+                raise TooCostly
+            self.afford(Network(plan(candidate.build()), setup.links, everything=True), setup)
+        except TooCostly:
             raise InputError(
-                f"{self.name} takes schedules of up to {MAX_EXACT_SLOTS:,} slots, and "
-                f"{candidate.name} with {candidate.users} users has {candidate.slots:,}; use zf",
+                f"{self.name} would take too much time or memory on {candidate.name} with "
+                f"{candidate.users} users, which has {candidate.slots:,} slots; use zf",
                 "decoder",
-            )
-
-
-class OnTheModel:
-    """Runs one `Receiver` for each of `model.own`, on the response at each point."""
-
-    def __init__(self, model: Model) -> None:
-        self.model, self.values = model, model.values
-
-    def receivers(self, draw: Draw, checkpoint: Checkpoint) -> list[Receiver]:
-        raise NotImplementedError
-
-    def decode(self, draw: Draw, checkpoint: Checkpoint) -> Iterator[Decoded]:
-        model, trials = self.model, len(draw.channels) * LANES
-        receivers = self.receivers(draw, checkpoint)
-        signals = (
-            result.kept[:, :, k]
-            for result in run_passes(model.program, model.tuning, draw)
-            for k in range(result.kept.shape[2])
-        )
-        responses = model.responses(draw, checkpoint)
-        for point, (response, kept) in enumerate(zip(responses, signals, strict=True)):
-            nats = np.zeros((len(model.outputs), trials))
-            estimates = np.empty((trials, len(model.symbols), kept.shape[2]), complex)
-            for (rx, own), decode in zip(model.own.items(), receivers, strict=True):
-                nats[rx], estimates[:, own] = decode(response, kept)
-                checkpoint()
-            yield Decoded(
-                nats, Layers.plain(slice(point, point + 1), to_lanes(estimates[:, :, None]))
-            )
+            ) from None

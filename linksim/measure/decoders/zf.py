@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from linksim.errors import Checkpoint
 from linksim.measure.setup import Candidate, Compiled, Decoded, Decoder, Receivers, Setup
+from linksim.measure.soft import SoftZeroForcing
 from linksim.runtime.draws import Draw
 from linksim.runtime.passes import kept_layers
 
@@ -18,14 +19,18 @@ class ZeroForcing(Decoder):
         """Whatever can be built can be decoded."""
 
     def prepare(self, compiled: Compiled, checkpoint: Checkpoint) -> Receivers:
-        return _AsPlanned(compiled)
+        return (
+            SoftZeroForcing(compiled, checkpoint) if compiled.setup.soft else _AsPlanned(compiled)
+        )
 
 
 class _AsPlanned:
-    values = 0
+    scratch = 0
 
     def __init__(self, compiled: Compiled) -> None:
         self._program, self._tuning = compiled.program, compiled.tuning
+        self.values = compiled.kept_values
 
     def decode(self, draw: Draw, checkpoint: Checkpoint) -> Iterator[Decoded]:
-        return (Decoded(None, kept) for kept in kept_layers(self._program, self._tuning, draw))
+        for kept in kept_layers(self._program, self._tuning, draw):
+            yield Decoded(kept.points, None, kept)

@@ -1,0 +1,88 @@
+"""The public function that sends the user's own symbols."""
+
+from functools import lru_cache
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from linksim.api.arguments import LinkArguments, check_schedule
+from linksim.arrays import Complexes
+from linksim.config.expand import read_links
+from linksim.config.ranges import read_snr
+from linksim.config.settings import DEFAULT_SEED, MAX_SEED
+from linksim.config.values import read_whole
+from linksim.errors import InputError, keyed, under
+from linksim.measure.decoders import DECODERS, no_estimates
+from linksim.measure.setup import Candidate, Setup
+from linksim.measure.simulation import Simulation
+from linksim.measure.transmission import Transmission, send
+from linksim.schedule.blocks import Schedule
+from linksim.spelling import any_spelling, read_name
+
+
+@any_spelling
+def transmit(
+    schedule: Schedule,
+    symbols: ArrayLike,
+    snr_db: float = 30,
+    seed: int = DEFAULT_SEED,
+    decoder: str = "zf",
+    **links: Unpack[LinkArguments],
+) -> Transmission:
+    """Send `symbols` of unit power, as (trials, schedule.symbols), with new channels each trial.
+
+    >>> import linksim
+    >>> sent = linksim.transmit(linksim.build("x-of", users=2), [[1, -1, 1j, -1j]], snr_db=100)
+    >>> bool(abs(sent.estimates - [1, -1, 1j, -1j]).max() < 1e-3), sent.sink.tolist()
+    (True, [0, 0, 1, 1])
+    """
+    check_schedule(schedule)
+    with keyed():
+        with under("symbols"):
+            values = _read_symbols(symbols, schedule.symbols)
+        with under("snr_db"):
+            if len(points := read_snr(snr_db)) > 1:
+                raise ValueError("transmit takes one SNR; call it once for each")
+        with under("seed"):
+            seed = read_whole(seed, 0, MAX_SEED)
+        with under("decoder"):
+            chosen = DECODERS[read_name(decoder, DECODERS, "decoder")]
+            if not chosen.gives_estimates:
+                raise ValueError(no_estimates(chosen.name, "of the symbols"))
+        setup = Setup(read_links(schedule, links), (points[0],), 1, chosen, soft=True)
+        simulation = _simulation(schedule, setup)
+    return send(simulation, values, seed)
+
+
+def _read_symbols(symbols: ArrayLike, count: int) -> Complexes:
+    expected = f"expected numbers of shape (trials, {count})"
+    try:
+        values = np.asarray(symbols)
+    except ValueError:
+        raise InputError(f"{expected}, got rows of different lengths") from None
+    if values.dtype.kind not in "iufc":
+        raise InputError(
+            f"{expected}, got values of type {values.dtype}; map bits to symbols first"
+        )
+    if values.ndim != 2 or values.shape[1] != count or not len(values):
+        raise InputError(f"{expected}, got the shape {values.shape}")
+    values = values.astype(complex, copy=False)
+    if len(bad := np.argwhere(~np.isfinite(values))):
+        raise InputError(f"the symbol at {bad[0].tolist()} is not finite")
+    power = np.vdot(values, values).real / values.size
+    # Unit-power symbols pass this whatever their luck, even if they are few and Gaussian.
+    if not power <= 1.05 + 8 / values.size**0.5 + 8 / values.size:
+        raise InputError(
+            f"their mean power is {power:.3g}, so the transmitters would exceed theirs; "
+            "scale the constellation to a mean power of 1"
+        )
+    return values
+
+
+@lru_cache(maxsize=2)
+def _simulation(schedule: Schedule, setup: Setup) -> Simulation:
+    """A coded link is sent block after block, and must not be calibrated for each."""
+    candidate = Candidate(schedule.name, schedule.users, schedule.slots, lambda: schedule)
+    setup.decoder.check(candidate, setup)
+    return Simulation(schedule, setup)

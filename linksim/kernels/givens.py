@@ -1,0 +1,113 @@
+"""Sparse QR by Givens rotations, following a plan that was made once for the pattern.
+
+The work is cut into *fronts*: small dense triangles, each over a few of the columns. A row enters
+a front, is rotated against each row that it meets on the diagonal, and lands in the first empty
+place, or vanishes if there is none. The first rows of a front are finished rows of R, and the
+others enter a later front. Rotations keep light rows accurate beside heavy ones, and at 240 dB
+the weights are twelve decades apart.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from linksim.arrays import Ints
+from linksim.kernels.arithmetic import abs2, zero
+from linksim.kernels.cache import helper
+from linksim.kernels.instructions import NONE
+from linksim.kernels.lanes import address, conj_times, load, offset, pair, real, splat, sqrt, store
+
+ROWS_AT_ONCE = 8  # that pass through a front together, so that each row of it is fetched once
+_TINY = 1e-140  # gives a phase to a pivot that is exactly zero
+
+ROW = np.dtype(
+    [
+        ("scale", np.float64),  # a row of the matrix is weighted by this, times its class's level
+        ("kind", np.int32),  # that class, or NONE for a row left over from an earlier front
+        ("origin", np.int32),  # where in the workspace a left-over row lies
+        ("first", np.int32),  # where its entries begin in `where` and `take`
+        ("count", np.int32),
+        ("lead", np.int32),  # its first column in the front
+        ("land", np.int32),  # where it lands; it vanishes if that is not below the block's `stop`
+    ]
+)
+BLOCK = np.dtype([(name, np.int32) for name in ("first", "last", "width", "slots", "stop")])
+"""Rows `first` to `last` enter a front, whose row j lies at slots[`slots` + j] in the workspace."""
+
+
+class Plan(NamedTuple):
+    """How to factorise one pattern."""
+
+    blocks: Any
+    rows: Any
+    slots: Ints
+    where: Ints  # each entry's column in the front that it enters
+    take: Ints  # for the entries of the matrix, their positions in a response
+    starts: Ints  # row j of R lies in the workspace from starts[j], diagonal first
+    columns: Ints  # the column of each such value, less those before starts[0]
+    size: int  # of the workspace
+
+
+@helper
+def _enter(row: Any, x: Any, width: int, plan: Any, entries: Any, levels: Any, work: Any) -> None:
+    where, take = address(plan.where), address(plan.take)
+    for j in range(row.lead, width if row.count < width - row.lead else 0):
+        store(x, j, zero())
+    if row.kind == NONE:
+        for i in range(row.count):
+            store(x, where[row.first + i], load(work, row.origin + i))
+    else:
+        weight = levels[row.kind] * row.scale
+        for i in range(row.first, row.first + row.count):
+            store(x, where[i], load(entries, take[i]) * weight)
+
+
+@helper
+def _land(x: Any, r: Any, j: int, width: int) -> None:
+    """Copy x to r, turned so that the diagonal is real."""
+    pivot = load(x, j) + pair(splat(_TINY), splat(0.0))
+    size = sqrt(abs2(pivot))
+    store(r, j, pair(size, splat(0.0)))
+    if j + 1 < width:
+        phase = pivot * (1.0 / size)
+        for k in range(j + 1, width):
+            store(r, k, conj_times(phase, load(x, k)))
+
+
+@helper
+def _rotate(x: Any, r: Any, j: int, width: int) -> None:
+    """Rotate r and x so that x[j] becomes zero."""
+    diagonal, pivot = real(load(r, j)), load(x, j)
+    size = sqrt(diagonal * diagonal + abs2(pivot))
+    store(r, j, pair(size, splat(0.0)))
+    if j + 1 < width:
+        inverse = 1.0 / size
+        cosine, sine = diagonal * inverse, pivot * inverse
+        for k in range(j + 1, width):
+            upper, lower = load(r, k), load(x, k)
+            store(r, k, upper * cosine + conj_times(sine, lower))
+            store(x, k, lower * cosine - sine * upper)
+
+
+@helper
+def triangularise(plan: Any, entries: Any, levels: Any, work: Any) -> None:
+    """Leave R in `work`. The rows on their way use the room before plan.starts[0]."""
+    slots = address(plan.slots)
+    for number in range(len(plan.blocks)):
+        block = plan.blocks[number]
+        first, last, width = np.int64(block.first), np.int64(block.last), np.int64(block.width)
+        for k in range(first, last):
+            _enter(
+                plan.rows[k], offset(work, (k - first) * width), width, plan, entries, levels, work
+            )
+        # Rows come in the order of their first columns, and so they also land in order.
+        low = high = first
+        for j in range(plan.rows[first].lead, block.stop):
+            while high < last and plan.rows[high].lead <= j:
+                high += 1
+            r = offset(work, slots[block.slots + j] - j)
+            if low < high and plan.rows[low].land == j:
+                _land(offset(work, (low - first) * width), r, j, width)
+                low += 1
+            for k in range(low, high):
+                _rotate(offset(work, (k - first) * width), r, j, width)

@@ -1,0 +1,41 @@
+"""Sends the user's own symbols through a schedule."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linksim.arrays import Complexes, Ints, Reals
+from linksim.errors import RunError, carry_on
+from linksim.kernels.lanes import by_trial, to_lanes
+from linksim.measure.simulation import Simulation
+
+
+@dataclass(frozen=True, eq=False)
+class Transmission:
+    """What the receivers made of N symbols in each trial: estimate = symbol + noise."""
+
+    estimates: Complexes  # (trials, N), unbiased
+    noise_var: Reals  # (trials, N): the mean power of noise and interference, given the channels
+    source: Ints  # (N,): each symbol's transmitter, counted from 0
+    sink: Ints  # (N,): each symbol's receiver
+
+
+def send(simulation: Simulation, symbols: Complexes, seed: int) -> Transmission:
+    """Each row of `symbols` gets a channel draw of its own. The setup is `soft`, with one point."""
+    compiled, count, done = simulation.compiled, symbols.shape[1], 0
+    estimates, noise_var = np.empty(symbols.shape, complex), np.empty(symbols.shape)
+    for draw in simulation.draw(np.random.SeedSequence(seed), len(symbols)):
+        rows = slice(done, done := done + draw.trials)
+        draw.sources[:, compiled.symbols, 0] = to_lanes(symbols[rows])
+        with np.errstate(all="ignore"):  # what is not finite is reported below
+            [(_, _, layers, noise)] = simulation.receivers.decode(draw, carry_on)
+            assert layers is not None and noise is not None
+            estimates[rows] = by_trial(layers.values[:, :count, 0, 0])[: draw.trials]
+        noise_var[rows] = noise.swapaxes(1, 2).reshape(-1, count)[: draw.trials]
+    if len(lost := np.argwhere(~(np.isfinite(estimates) & np.isfinite(noise_var)))):
+        raise RunError(
+            f"the estimate of symbols[{lost[0, 0]}, {lost[0, 1]}] is not finite: a matrix was "
+            "singular, or double precision ran out"
+        )
+    blocks = compiled.network.blocks
+    return Transmission(estimates, noise_var, np.array(blocks.source), np.array(blocks.sink))
