@@ -5,10 +5,8 @@ import sys
 import threading
 import time
 from contextlib import suppress
-from datetime import timedelta
 from typing import Self
 
-_BAR = 20  # characters
 _TICK_SECONDS = 0.25
 
 
@@ -57,14 +55,20 @@ class Progress:
                 self._draw("")
 
     def _line(self) -> str:
+        # Only tqdm's formatting: a bar of its own would make a multiprocessing lock, which fixes
+        # the start method of the user's script, and would stand still while no chunk finishes.
+        from tqdm import tqdm
+
         elapsed = time.monotonic() - self._start
         if not self.total:
-            return f"{_clock(elapsed)} elapsed  {self.step}"
-        left, worked = self.total - self._done, self._worked
-        remaining = _clock(elapsed * left / max(worked, 1)) if worked or not left else "?"
-        bar = f"|{'#' * (_BAR * self._done // self.total):{_BAR}}| " if self._redraws else ""
-        times = f"{_clock(elapsed)} elapsed, {remaining} remaining"
-        return f"{100 * self._done // self.total:3}% {bar}{times}  {self.step}".rstrip()
+            return f"{tqdm.format_interval(elapsed)} elapsed  {self.step}"
+        bar = "|{bar:20}| " if self._redraws else ""
+        form = "{percentage:3.0f}% " + bar + "{elapsed} elapsed, {remaining} remaining  {desc}"
+        pace = self._worked / elapsed or (1 if self._done >= self.total else 0)
+        line = tqdm.format_meter(
+            self._done, self.total, elapsed, None, self.step, True, rate=pace, bar_format=form
+        )
+        return str(line).rstrip()
 
     def _draw(self, line: str, last: bool = False) -> None:
         assert self._stream is not None
@@ -76,7 +80,3 @@ class Progress:
             line += "\n"
         self._stream.write(line)
         self._stream.flush()
-
-
-def _clock(seconds: float) -> str:
-    return str(timedelta(seconds=round(min(seconds, 1e12)))).removeprefix("0:")

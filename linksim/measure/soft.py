@@ -72,7 +72,7 @@ class SoftZeroForcing:
         energy, squares, real, imag = sums.swapaxes(2, 3).reshape(4, -1, len(self._symbols))
         if not (program.regularised or program.faulty_csit):  # then zero forcing has no bias
             return np.ones(energy.shape, complex), squares / PROBES
-        bias: Complexes = (real + 1j * imag) / energy
+        bias = np.asarray((real + 1j * imag) / energy, complex)
         rest = (squares - abs(bias) ** 2 * energy) / (PROBES - 1)
         # What the probes got wrong of the gain stays in the estimate, as further noise.
         return 1 + bias, rest * (1 + 1 / energy)
