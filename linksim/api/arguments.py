@@ -11,7 +11,7 @@ class LinkArguments(TypedDict, total=False):
     feedback: Mapping[str, float] | None
     duplex: Mapping[str, float] | None
     csit: Mapping[str, float] | None
-    fading: str | Mapping[str, float | str] | None
+    fading: str | Mapping[str, object] | None
     power: str
 
 

@@ -1,6 +1,7 @@
 """The quality of the links. The defaults are the paper's model."""
 
-from collections.abc import Mapping
+import zlib
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, Literal
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from linksim.arrays import Reals
 from linksim.channel.fading import Fading
+from linksim.channel.snapshots import Snapshots
 from linksim.schedule.blocks import SideInformation
 
 Power = Literal["per-transmitter", "total"]
@@ -66,10 +68,19 @@ class Links:
 
 def _changes(settings: Any) -> dict[str, Any]:
     return {
-        field.name: _changes(value) if is_dataclass(value) else value
+        field.name: _plain(value)
         for field in fields(settings)
         if (value := getattr(settings, field.name)) != field.default
     }
+
+
+def _plain(value: Any) -> Any:
+    """A setting as JSON holds it. Snapshots count by their content, and not by their file."""
+    if isinstance(value, Snapshots):
+        return value.digest
+    if isinstance(value, tuple):
+        return list(map(_plain, value))
+    return _changes(value) if is_dataclass(value) else value
 
 
 def missing_links(side: SideInformation) -> list[str]:
@@ -78,15 +89,28 @@ def missing_links(side: SideInformation) -> list[str]:
     return [name for name, has in present.items() if not has]
 
 
-_WORDS = {
-    "gain_db": "{:+g} dB",
-    "exponent": "exponent {:g}",
-    "self_interference_db": "self-interference {:g} dB",
-    "kind": "{}",
-    "k_db": "{:g} dB",
-    "m": "m={:g}",
-    "correlation": "correlation {:g}",
-    "cross_gain_db": "cross gain {:g} dB",
+def _gain_words(gains_db: Sequence[Sequence[float]]) -> str:
+    """A matrix that is too long for a legend gets its range, and a checksum to tell it by."""
+    text = "; ".join(" ".join(f"{gain:g}" for gain in row) for row in gains_db)
+    if len(text) <= 40:
+        return f"gains [{text}] dB"
+    low, high = np.min(gains_db), np.max(gains_db)
+    return f"gains {low:.3g} to {high:.3g} dB ({zlib.crc32(text.encode()):08x})"
+
+
+_WORDS: dict[str, Callable[[Any], str]] = {
+    "gain_db": "{:+g} dB".format,
+    "exponent": "exponent {:g}".format,
+    "self_interference_db": "self-interference {:g} dB".format,
+    "kind": str,
+    "k_db": "{:g} dB".format,
+    "m": "m={:g}".format,
+    "correlation": "correlation {:g}".format,
+    "cross_gain_db": "cross gain {:g} dB".format,
+    "gains_db": _gain_words,
+    "snapshots": "snapshots {:.8}".format,
+    "normalise": lambda _: "not normalised",
+    "order": "in {} order".format,
 }
 
 
@@ -95,7 +119,7 @@ def describe_links(changes: Mapping[str, Any]) -> dict[str, str]:
     words = {}
     for name, value in changes.items():
         if isinstance(value, Mapping):
-            details = " ".join(_WORDS[key].format(item) for key, item in value.items())
+            details = " ".join(_WORDS[key](item) for key, item in value.items())
             words[name] = details if name == "fading" else f"{name} {details}"
         else:
             words[name] = f"{value} {name}"

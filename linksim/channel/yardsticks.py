@@ -1,6 +1,7 @@
 """The rates that a measured curve is held against. docs/model.md has the arguments."""
 
 from collections.abc import Mapping
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,10 +9,11 @@ from scipy.special import eval_genlaguerre, gammaln
 
 from linksim.arrays import Reals
 from linksim.channel.fading import Fading
+from linksim.schedule.nodes import Nodes
 
 DB_PER_DOUBLING = 10 * np.log10(2)
 # The arguments were checked for these alone. Any other key or kind of fading has no yardstick.
-_KNOWN_KEYS = {"kind", "k_db", "m", "correlation", "cross_gain_db"}
+_KNOWN_KEYS = {"kind", "k_db", "m", "correlation", "cross_gain_db", "gains_db"}
 _KNOWN_KINDS = {"rayleigh", "rician", "nakagami"}
 
 
@@ -27,6 +29,12 @@ class Medium(NamedTuple):
     @property
     def fading(self) -> Mapping[str, Any]:
         return dict(self.links.get("fading", {}))
+
+    @property
+    def gains(self) -> Reals:
+        """The mean power of the links to each receiver from each transmitter."""
+        given = {k: v for k, v in self.fading.items() if k in ("gains_db", "cross_gain_db")}
+        return Fading(**given).gains(len(self.rx_antennas), len(self.tx_antennas))
 
     @property
     def capacity_slope(self) -> int:
@@ -50,18 +58,29 @@ class Yardsticks(NamedTuple):
     ceiling_reason: str | None
 
 
-def tdma_rate(snr_db: Reals, fading: Fading) -> Reals:
-    """E log2(1 + P |h|^2) under the fading law."""
-    gain, weight = fading.quadrature()
-    nats = (np.log1p(np.outer(10 ** (snr_db / 10), gain)) * weight).sum(axis=1)
-    return np.asarray(nats / np.log(2))
+def tdma_rate(snr_db: Reals, fading: Fading, nodes: Nodes) -> Reals:
+    """E log2(1 + P |h|^2), averaged over the links from TXi to RXi and over their antennas."""
+    link_power = fading.link_power(nodes)
+
+    def nats(row: int, port: int) -> Reals:
+        gain, weight = fading.quadrature(row, port)
+        power = 10 ** (snr_db / 10) * link_power[row, port]
+        return np.asarray((np.log1p(np.outer(power, gain)) * weight).sum(axis=1))
+
+    if not fading.individual:
+        return np.asarray(nats(0, 0) / np.log(2))
+    pairs = [
+        np.mean([nats(*link) for link in product(nodes.rows_of(k), nodes.ports_of(k))], axis=0)
+        for k in range(min(nodes.receivers, nodes.transmitters))
+    ]
+    return np.asarray(np.mean(pairs, axis=0) / np.log(2))
 
 
 def yardsticks(snr_db: Reals, medium: Medium) -> Yardsticks:
     """The sum capacity C without side information, and the ceiling C K / (1 + ... + 1/K)."""
     if reason := _why_no_capacity(medium):
         return Yardsticks(None, reason, None, reason)
-    power, users = 10 ** (snr_db / 10), len(medium.rx_antennas)
+    power, users = 10 ** (snr_db / 10) * medium.gains[0, 0], len(medium.rx_antennas)
     if medium.rx_antennas[0] == 1:
         capacity = _one_antenna(power, medium.antenna_power(), medium.fading) / np.log(2)
     else:
@@ -75,9 +94,11 @@ def yardsticks(snr_db: Reals, medium: Medium) -> Yardsticks:
 def _why_no_capacity(medium: Medium) -> str | None:
     fading, ports = medium.fading, sum(medium.tx_antennas)
     kind = fading.get("kind", "rayleigh")
+    if "snapshots" in fading:
+        return "measured links are not known to be alike, or independent"
     if fading.keys() - _KNOWN_KEYS or kind not in _KNOWN_KINDS:
         return "the links are not known to share one fading law"
-    if fading.get("cross_gain_db") and len(medium.tx_antennas) * len(medium.rx_antennas) > 1:
+    if np.ptp(medium.gains):
         return "the links differ in mean power"
     if len(set(medium.rx_antennas)) > 1:
         return "the receivers differ in their number of antennas"

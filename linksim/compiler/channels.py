@@ -114,6 +114,5 @@ class Channels:
 def _link_power(blocks: Blocks, links: Links) -> Reals:
     """The mean power of each link, as (listeners, ports). A transmitter cancels its own signal."""
     nodes = blocks.nodes
-    between = links.fading.link_power(nodes.receivers, nodes.transmitters)
     others = nodes.listener_node[nodes.rows :, None] != nodes.port_owner
-    return np.vstack([between[np.ix_(nodes.row_owner, nodes.port_owner)], others])
+    return np.vstack([links.fading.link_power(nodes), others])

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from linksim.arrays import Complexes, Ints, Mask, Reals
-from linksim.compiler.signatures import Hashes, scramble
+from linksim.channel.fading import Fading
+from linksim.compiler.signatures import Hashes, in_order, scramble
 from linksim.kernels.assembly import TAP, assemble, demand_order
 from linksim.kernels.instructions import HEADER, NONE, Field, Op
 from linksim.runtime.program import DERIVED, DERIVED_FROM_COPIES, Coefficients, Derivation, Program
@@ -58,9 +59,15 @@ class Graph:
     (gains and ridges) that it depends on.
     """
 
-    def __init__(self, users: int, slots: int, coherent: bool) -> None:
-        """On `coherent` channels the terms of a sum are correlated, so their phases matter."""
-        self._users, self._slots, self._coherent = users, slots, coherent
+    def __init__(self, users: int, slots: int, fading: Fading) -> None:
+        """On coherent channels the terms of a sum are correlated, so their phases matter.
+
+        Where links have laws of their own, it also matters which link a term passes through.
+        """
+        self._users, self._slots, self._coherent = users, slots, fading.coherent
+        # Equal for channel entries that have one law. Without it, all count as alike.
+        self._identity = Column(np.uint64, [0]) if fading.individual else None
+        self._timed = fading.order == "recorded"
         self.code, self.start = Column(np.int32), Column(np.int64)
         self.maker, self.level = Column(np.int32), Column(np.int32)
         self.signature = Column(np.uint64)
@@ -75,6 +82,8 @@ class Graph:
         return self.source_class.number(classes)
 
     def add_channels(self, slot: Ints, link: Ints, scale: Reals, truth: Ints) -> Ints:
+        if self._identity:
+            self._identity.extend(in_order(np.stack([link, truth >= 0, slot * self._timed], -1)))
         self.link.extend(link)
         self.scale.extend(scale)
         self.truth.extend(truth)
@@ -87,6 +96,9 @@ class Graph:
         faulty, shape = bool(self._faulty(reads).any()), (len(reads), width)
         nowhere, truth = np.zeros(shape, np.int32), DERIVED_FROM_COPIES if faulty else DERIVED
         writes = self.add_channels(nowhere, nowhere, np.full(shape, width**-0.5), nowhere + truth)
+        if self._identity:
+            origin = in_order(self._identity.data[reads]) + scramble(len(self._derivations))
+            self._identity.data[writes] = scramble(origin[:, None] + scramble(np.arange(width)))
         self._derivations.append(Derivation(rule, reads, writes, faulty, slow))
         return writes
 
@@ -109,6 +121,8 @@ class Graph:
         if self._coherent:
             strength = scramble(strength + scramble(np.round(terms.constant.real * 1e9) + 2e9))
         strength = strength + (np.asarray(terms.channel) > 0).astype(np.uint64)
+        if self._identity:
+            strength = strength + self._identity.data[terms.channel]
         parts = scramble(self.signature.data[inputs] + strength) * used
         levels = np.maximum((self.level.data[inputs] * used).max(axis=1, initial=0), level)
         outputs = self._new_values(parts.sum(axis=1) + scramble(salt), levels, 1)
@@ -135,6 +149,10 @@ class Graph:
         signature = scramble(self.signature.data[equations]).sum(axis=1) + scramble(ridge)
         levels = self.level.data[equations].max(axis=1) + (np.asarray(ridge) != NONE)
         outputs = self._new_values(signature, levels, unknowns)
+        if self._identity:  # each unknown then comes with an error of its own size
+            links = np.broadcast_to(self._identity.data[terms.channel], used.shape)
+            system = signature + in_order(np.hstack([self.signature.data[equations], links * used]))
+            self.signature.data[outputs] = scramble(system[:, None] + scramble(np.arange(unknowns)))
         self._append(
             count,
             {

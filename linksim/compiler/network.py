@@ -1,5 +1,6 @@
 """Turns a plan into a graph: every node's own copy of every signal that it needs."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,13 +9,16 @@ from linksim.arrays import Ints, Mask, Reals, group_by
 from linksim.channel.links import Links
 from linksim.compiler.channels import Channels
 from linksim.compiler.forms import Forms
-from linksim.compiler.graph import Column, Graph, Terms
+from linksim.compiler.graph import Column, Graph, Terms, tap
 from linksim.compiler.knobs import Knobs
 from linksim.compiler.noises import Noise, noise_class
+from linksim.compiler.screen import Screen
 from linksim.compiler.signatures import scramble
 from linksim.compiler.solver import Solver
-from linksim.kernels.instructions import NONE
-from linksim.runtime.program import SYMBOL_CLASS
+from linksim.kernels.instructions import NONE, Op
+from linksim.runtime.draws import Air
+from linksim.runtime.program import SYMBOL_CLASS, Program, Tuning
+from linksim.runtime.replay import Replay
 from linksim.schedule.blocks import Family
 from linksim.schedule.knowledge import Rebuild
 from linksim.schedule.planner import Plan, Transmit
@@ -51,7 +55,7 @@ class Network:
     def __init__(self, plan: Plan, links: Links, everything: bool) -> None:
         self.blocks, self.nodes, self.links = plan.blocks, plan.blocks.nodes, links
         slots = len(self.blocks.phase)
-        self.graph = Graph(self.nodes.receivers, slots, links.fading.coherent)
+        self.graph = Graph(self.nodes.receivers, slots, links.fading)
         self.channels = Channels(self.blocks, links, self.graph)
         self.solver = Solver(self.nodes, self.graph, self.channels, remember=everything)
         self.gains, self.ridges = Knobs(), self.solver.ridges
@@ -79,6 +83,22 @@ class Network:
         self.estimates = self._copy[self.nodes.receiver_node(self.blocks.sink), self.blocks.symbol]
         del self._copy, self._needs, self._forms
         self.channels.forget()
+
+    @cached_property
+    def air(self) -> Air:
+        """What to draw channels from. Snapshots are screened, now and in every draw."""
+        fading = self.links.fading
+        if fading.snapshots is None:
+            return Air(fading)
+        vet = Screen(*self.without_noise(), fading.snapshots).vet
+        slots, consecutive = len(self.blocks.phase), fading.order == "recorded"
+        return Air(fading, Replay(fading.snapshots, slots, consecutive, vet))
+
+    def without_noise(self) -> tuple[Program, Tuning]:
+        """A program that keeps the symbols and then their estimates, and needs no calibration."""
+        program = self.graph.program(tap(Op.KEEP, np.concatenate([self.symbols, self.estimates])))
+        classes, ridges = noise_class(len(self.gains.level), 0), len(self.ridges.level)
+        return program, Tuning(np.ones((classes, 1)), np.ones((ridges, 1)), np.ones(1)).noiseless()
 
     def heard_by(self, receiver: int) -> Ints:
         """The values of all of a receiver's outputs. They exist only with `everything`."""

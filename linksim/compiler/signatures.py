@@ -6,6 +6,8 @@ numbers each pool gets, and so it reaches the gains and every result. Another ha
 grouping, would be as correct and would give every seed other numbers.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -18,3 +20,9 @@ def scramble(values: ArrayLike) -> Hashes:
     for _ in range(2):
         x = (x ^ (x >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
     return np.asarray(x ^ (x >> np.uint64(29)))
+
+
+def in_order(values: NDArray[Any]) -> Hashes:
+    """A hash of each row of integers, in which their order counts."""
+    places = scramble(np.arange(values.shape[-1]))
+    return np.asarray(scramble(scramble(values) + places).sum(axis=-1))

@@ -1,6 +1,7 @@
 """The values that one setting stands for. A list or a range asks for a curve per item."""
 
 import re
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from itertools import product
@@ -9,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from linksim.config.matrices import depth
 from linksim.config.ranges import read_several
-from linksim.errors import InputError, under
+from linksim.errors import InputError, InputWarning, under
 from linksim.schemes.custom import is_custom
 from linksim.spelling import find_name, means_absent
 from linksim.theory.cases import NAMES
@@ -18,10 +20,10 @@ from linksim.theory.cases import NAMES
 MAX_CURVES = 500
 
 _PARAMETER = "a parameter"  # of a scheme, whatever it is called
-_WHOLE = ("snr_db",)  # a list is their one value
+_WHOLE = ("snr_db", "gains_db", "samples")  # a list may be their one value
 _COUNTS = ("users", "transmitters", "width")
 _LARGE = ("trials", "draws")  # 10 000 may be one number
-_NAMES = ("scheme", "decoder", "modulation", "power", "fading", "kind")
+_NAMES = ("scheme", "decoder", "modulation", "power", "fading", "kind", "order")
 _DECIBELS = ("gain_db", "self_interference_db", "k_db", "cross_gain_db")
 _NUMBERS = (*_COUNTS, *_LARGE, *_DECIBELS, "exponent", "m", "correlation", "precision")
 
@@ -38,9 +40,18 @@ def check_count(curves: int, key: Key) -> None:
         raise InputError(f"over the limit of {MAX_CURVES} curves; split the config", *key)
 
 
+def _is_whole(name: str, value: object) -> bool:
+    """Whether this is one value, though it may be a list."""
+    if name == "gains_db":
+        return depth(value) <= 2
+    if name == "samples":  # an array with too many axes is a mistake, and not a list of curves
+        return not isinstance(value, list | tuple) or depth(value[:1]) <= 3
+    return name in _WHOLE or (name == "fading" and depth(value) > 1 and hasattr(value, "ndim"))
+
+
 def is_listed(value: object, name: str = "") -> bool:
     """Whether a setting's value asks for one curve per item."""
-    if name in _WHOLE:
+    if _is_whole(name, value):
         return False
     if isinstance(value, Mapping):
         return any(is_listed(item, _spelled(key)) for key, item in value.items())
@@ -51,8 +62,15 @@ def is_listed(value: object, name: str = "") -> bool:
 
 def choices(name: str, value: Any, key: Key) -> list[Choice]:
     """Every value that a setting stands for."""
-    if name in _WHOLE:
+    if _is_whole(name, value):
         return [Choice(value, key)]
+    if name == "cross_gain_db" and depth(value) == 2:
+        warnings.warn(
+            "cross_gain_db: each number of this matrix gives a curve of its own; for one curve "
+            "with a gain per link, write gains_db",
+            InputWarning,
+            stacklevel=1,
+        )
     if isinstance(value, Mapping):
         inner = (_PARAMETER if name == "parameters" else _spelled(k) for k in value)
         named = zip(inner, value.items(), strict=True)

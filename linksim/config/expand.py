@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from linksim import schemes
 from linksim.channel.links import Links, missing_links
+from linksim.config.channels import ChannelReader
 from linksim.config.choices import Choice, Key, check_count, choices
 from linksim.config.curve import Curve
 from linksim.config.document import Document
@@ -58,6 +59,7 @@ def expand_config(data: object, folder: Path, schedule: Schedule | None = None) 
             _validate(Options, {name: choice})
 
     curves: list[Curve] = []
+    reader = ChannelReader(folder)
     for place, entry in entries.items():
         with under(*place):
             if isinstance(entry, Mapping) and any(find_name(key, ["seed"]) for key in entry):
@@ -69,7 +71,7 @@ def expand_config(data: object, folder: Path, schedule: Schedule | None = None) 
         variants: dict[CurveSettings, Curve] = {}
         for picked in product(*options.values()):
             chosen = dict(zip(options, picked, strict=True))
-            settings, curve = _curve(chosen, own.keys(), place, seed, folder, schedule)
+            settings, curve = _curve(chosen, own.keys(), place, seed, reader, schedule)
             variants.setdefault(settings, curve)
         labels = entry_labels(list(variants))
         curves += [
@@ -124,7 +126,7 @@ def _curve(
     own: Collection[str],
     entry: Key,
     seed: int,
-    folder: Path,
+    reader: ChannelReader,
     schedule: Schedule | None,
 ) -> tuple[CurveSettings, Curve]:
     settings = _validate(CurveSettings, chosen, entry)
@@ -132,7 +134,7 @@ def _curve(
         shared = settings.parameters and "parameters" not in own
         if shared and not schemes.has_parameters(settings.scheme):
             settings = settings.model_copy(update={"parameters": ()})
-        source = schedule or _find_scheme(settings, folder)
+        source = schedule or _find_scheme(settings, reader.folder)
         if isinstance(source, Schedule):
             name, slots, side = source.name, source.slots, side_of(source)
         else:
@@ -147,7 +149,7 @@ def _curve(
         parameters = tuple(source.parameters.items())
         settings = settings.model_copy(update={**sizes, "parameters": parameters})
         setup = Setup(
-            links=settings.plain_links(),
+            links=reader.links(settings, source, slots),
             snr_db=settings.snr_db,
             draws=settings.draws,
             decoder=DECODERS[settings.decoder],
@@ -155,6 +157,8 @@ def _curve(
         )
         written = settings.model_dump(mode="json", exclude=set(missing_links(side)))
         written["width"] = source.width
+        if path := reader.path(settings.fading):  # so that the record runs from any folder
+            written["fading"]["file"] = str(path)
         if not parameters:
             del written["parameters"]
         curve = Curve(source, slots, setup, seed, settings.trials, settings.precision, written)
@@ -196,7 +200,7 @@ def read_links(schedule: Schedule, given: Mapping[str, Any]) -> Links:
         if not means_absent(name, given.get(name)):
             raise InputError(_no_such_link(schedule.name, side, name), name)
     chosen = {name: Choice(value, (name,)) for name, value in given.items()}
-    return _validate(LinkSettings, chosen).plain_links()
+    return ChannelReader(Path()).links(_validate(LinkSettings, chosen), schedule, schedule.slots)
 
 
 def read_schedule(given: Mapping[str, Any]) -> Schedule:

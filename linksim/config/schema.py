@@ -22,7 +22,7 @@ def _as_typed(schema: dict[str, Any]) -> dict[str, Any]:
     if any(form.get("$ref", "").endswith("Link") for form in forms):
         forms.append({"enum": ["ideal"]})
     if {"$ref": "#/$defs/Fading"} in forms:
-        forms.append({"enum": ["rayleigh"]})
+        forms.append({"type": "string", "pattern": r"^rayleigh$|\.(np[yz]|mat)$"})
     notes = {key: schema[key] for key in ("description", "default") if key in schema}
     return notes | {"anyOf": [*forms, {"type": "array", "items": {"anyOf": forms}, "minItems": 1}]}
 

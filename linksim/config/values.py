@@ -92,6 +92,14 @@ def whole(low: int = -(10**18), high: int = 10**18) -> BeforeValidator:
     return BeforeValidator(lambda value: read_whole(value, low, high))
 
 
+def read_truth(value: object) -> bool:
+    if find_name(value, ("true", "yes", "on", "1")):
+        return True
+    if find_name(value, ("false", "no", "off", "0")):
+        return False
+    raise ValueError(f"expected true or false, got {value!r}")
+
+
 def read_name(text: object, names: Iterable[str], what: str) -> str:
     names = list(names)
     if found := find_name(text, names):

@@ -39,11 +39,12 @@ class Simulation:
 
     def __init__(self, schedule: Schedule, setup: Setup, checkpoint: Checkpoint = carry_on) -> None:
         self._setup, self._users, self._slots = setup, schedule.users, schedule.slots
-        self._fading, self._draws = setup.links.fading, setup.draws
+        self._draws = setup.draws
         self._sink = np.ascontiguousarray(schedule.sink, np.int64)
         self._qam = MODULATIONS[setup.modulation] if setup.modulation else None
         listening = setup.decoder.needs_outputs
         network = Network(plan(schedule), setup.links, everything=listening)
+        self._air = network.air
         calibration = Calibration(network, np.array(setup.snr_db), checkpoint)
         self.tuning = calibration.tuning
         power_taps, self._meters = meter_power(network, calibration, setup.draws)
@@ -83,7 +84,7 @@ class Simulation:
 
     def draw(self, seed: np.random.SeedSequence, trials: int) -> Iterator[Draw]:
         held = self.tuning.points * self._users + self.receivers.values
-        return draw_trials(self.program, self._fading, seed, trials, self._draws, held)
+        return draw_trials(self.program, self._air, seed, trials, self._draws, held)
 
     def run(
         self, seed: np.random.SeedSequence, trials: int, checkpoint: Checkpoint = carry_on

@@ -10,13 +10,12 @@ from linksim.channel.links import Links
 from linksim.compiler.gains import Calibration
 from linksim.compiler.graph import tap
 from linksim.compiler.network import Network
-from linksim.compiler.noises import noise_class
 from linksim.errors import InputError, RunError, SchemeError
 from linksim.kernels.instructions import Op
 from linksim.kernels.lanes import LANES, allocate, by_trial
 from linksim.runtime.draws import Draw, Fader, Normals, derive, draw_trials
 from linksim.runtime.passes import run_passes
-from linksim.runtime.program import Coefficients, Tuning
+from linksim.runtime.program import Coefficients
 from linksim.schedule.blocks import Schedule
 from linksim.schedule.naming import signal_name
 from linksim.schedule.planner import plan
@@ -49,7 +48,7 @@ class Tracer:
         network = Network(plan(schedule), links, everything=True)
         blocks = network.blocks
         calibration, sends = Calibration(network, np.array([snr_db]), lambda: None), network.sends
-        self._schedule, self._fading, self._sends = schedule, links.fading, sends
+        self._schedule, self._air, self._sends = schedule, network.air, sends
         self._tuning, amplitude = calibration.tuning, calibration.amplitudes[network.slot_gain]
         self._nodes, listeners = network.nodes, network.nodes.listeners
         self._link_power, self._scale = network.channels.link_power, network.channels.slot_scale
@@ -133,7 +132,7 @@ class Tracer:
         wanted = Coefficients(
             slot, link, np.sqrt(self._link_power).ravel()[link], np.full(len(link), -1)
         )
-        real, imag = Fader(wanted, self._fading, seed).draw(1)[0, 1:, :, 0].T
+        real, imag = Fader(wanted, self._air, seed).draw(1)[0, 1:, :, 0].T
         return np.asarray(real + 1j * imag).reshape(slots, *self._link_power.shape)
 
 
@@ -150,15 +149,10 @@ def _replace(name: str, channels: Complexes, given: ArrayLike | None) -> None:
 
 def noiseless_error(schedule: Schedule) -> float:
     """The largest error of any symbol without noise. Raises SchemeError if one is not returned."""
-    links = Links()
-    network = Network(plan(schedule), links, everything=False)
-    program = network.graph.program(
-        tap(Op.KEEP, np.concatenate([network.symbols, network.estimates]))
-    )
-    classes = noise_class(len(network.gains.level), 0)
-    tuning = Tuning(np.ones((classes, 1)), np.ones((len(network.ridges.level), 1)), np.ones(1))
-    [draw] = draw_trials(program, links.fading, np.random.SeedSequence(0), LANES, 1)
-    [result] = run_passes(program, tuning.noiseless(), draw)
+    network = Network(plan(schedule), Links(), everything=False)
+    program, tuning = network.without_noise()
+    [draw] = draw_trials(program, network.air, np.random.SeedSequence(0), LANES, 1)
+    [result] = run_passes(program, tuning, draw)
     symbols, estimates = np.split(by_trial(result.kept[:, :, 0, 0]), 2, axis=1)
     # A wrong scheme fails on every draw; rounding is amplified only on a few.
     errors = np.median(abs(estimates - symbols), axis=0)

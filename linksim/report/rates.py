@@ -97,9 +97,9 @@ def _reference(axes: Axes, key: Key, name: str, points: Points, style: Any) -> N
 
 
 def _law(result: Result) -> str:
-    """Words for the law of one coefficient."""
+    """Words for the laws of the direct links."""
     fading = result.links.get("fading", {})
-    law = {key: fading[key] for key in fading if key not in ("correlation", "cross_gain_db")}
+    law = {k: v for k, v in fading.items() if k not in ("correlation", "cross_gain_db", "order")}
     return describe_links({"fading": law})["fading"] if law else ""
 
 

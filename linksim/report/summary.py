@@ -50,6 +50,9 @@ def _notes(result: Result) -> list[str]:
     if not result.ideal_links:
         links = ", ".join(describe_links(result.links).values())
         notes.append(f"* the links are not ideal ({links}); the theory is for ideal ones")
+    if result.snapshot_scale is not None:
+        scaled = f"the snapshots were multiplied by {result.snapshot_scale:.4g}"
+        notes.append(f"{scaled}; the intervals describe these snapshots, and not their site")
     if result.dof_measured is None:
         notes.append("one SNR point gives no slope; extend the sweep")
     elif not result.converged:

@@ -11,7 +11,7 @@ from linksim.channel.yardsticks import Medium, tdma_rate
 from linksim.config.curve import Curve
 from linksim.runs.statistics import has_converged, split
 from linksim.schedule.blocks import SIDE_INFORMATION, Schedule, SideInformation, combine_sides
-from linksim.schedule.facts import is_time_sharing, side_of, slots_sent
+from linksim.schedule.facts import is_time_sharing, nodes_of, side_of, slots_sent
 from linksim.store.comparison import compare
 from linksim.store.result import Result, Stopped
 from linksim.store.tally import Tally
@@ -36,6 +36,7 @@ def summarise(curve: Curve, schedule: Schedule, tally: Tally, stopped: Stopped) 
         "modulation": setup.modulation,
         "links": links,
         "ideal_links": setup.links.ideal,
+        "snapshot_scale": setup.links.fading.snapshot_scale,
         "symbols": schedule.symbols,
         "slots": schedule.slots,
         "trials": trials,
@@ -47,7 +48,7 @@ def summarise(curve: Curve, schedule: Schedule, tally: Tally, stopped: Stopped) 
         "user_rates": mean.user_rates,
         "user_rates_ci95": ci95.user_rates,
         "tx_power": tally.power.max(axis=0) / trials,
-        "tdma_rate": tdma_rate(snr_db, setup.links.fading),
+        "tdma_rate": tdma_rate(snr_db, setup.links.fading, nodes_of(schedule)),
         "local_slope": mean.slopes,
         "local_slope_ci95": ci95.slopes,
         "dof_measured": mean.top_slope,

@@ -12,6 +12,7 @@ from linksim.kernels.instructions import NONE
 from linksim.kernels.lanes import LANES, VALUE_BYTES, allocate
 from linksim.kernels.normals import correlate, draw_normals, new_state
 from linksim.runtime.program import Coefficients, Program
+from linksim.runtime.replay import Player, Replay
 
 # For the random numbers drawn at once. With fewer, threads wait for the GIL.
 _DRAW_BYTES = 20 * 2**20
@@ -50,13 +51,21 @@ class Normals:
         return values
 
 
+class Air(NamedTuple):
+    """Where the channels of one schedule come from."""
+
+    fading: Fading
+    replay: Replay | None = None
+
+
 class Fader:
     """A stream of channel draws."""
 
-    def __init__(self, wanted: Coefficients, fading: Fading, seed: np.random.SeedSequence) -> None:
-        self._wanted, self._fading = wanted, fading
+    def __init__(self, wanted: Coefficients, air: Air, seed: np.random.SeedSequence) -> None:
+        self._wanted, self._fading = wanted, air.fading
         gaussian_seed, gamma_seed = seed.spawn(2)
         self._normals, self._gamma = Normals(gaussian_seed), np.random.default_rng(gamma_seed)
+        self._player = Player(air.replay, wanted, *seed.spawn(1)) if air.replay else None
 
     def draw(self, batches: int) -> Reals:
         """(batches, coefficients) lanes. A faulty copy holds its error at unit SNR."""
@@ -68,6 +77,8 @@ class Fader:
             true = np.flatnonzero(self._wanted.truth == NONE)[1:]
             values[:, true] = self._shape(np.ascontiguousarray(values[:, true]), true)
             values *= scale[:, None, None]
+        if self._player:
+            self._player.play(values)
         values[:, 0] = [[1.0], [0.0]]
         return values
 
@@ -97,7 +108,7 @@ def _let_malloc_keep_its_blocks() -> None:
 
 def draw_trials(
     program: Program,
-    fading: Fading,
+    air: Air,
     seed: np.random.SeedSequence,
     trials: int,
     draws: int,
@@ -109,7 +120,7 @@ def draw_trials(
     """
     _let_malloc_keep_its_blocks()
     channel_seed, source_seed = seed.spawn(2)
-    fader, normals = Fader(program.channels, fading, channel_seed), Normals(source_seed)
+    fader, normals = Fader(program.channels, air, channel_seed), Normals(source_seed)
     values = len(program.channels.scale) + len(program.sources) * draws + held
     at_once = LANES * max(1, _DRAW_BYTES // (values * VALUE_BYTES))
     if calls := sum(derivation.slow for derivation in program.derivations):

@@ -6,10 +6,15 @@ import numpy as np
 
 from linksim.arrays import Ints, Mask
 from linksim.schedule.blocks import Schedule, SideInformation
+from linksim.schedule.nodes import Nodes
 
 
 def side_of(schedule: Schedule) -> SideInformation:
     return schedule._blocks.side
+
+
+def nodes_of(schedule: Schedule) -> Nodes:
+    return schedule._blocks.nodes
 
 
 def fingerprint(schedule: Schedule) -> str:

@@ -70,6 +70,7 @@ class Result:
     user_ber_ci95: Reals | None = None
     user_ser: Reals | None = None
     user_ser_ci95: Reals | None = None
+    snapshot_scale: float | None = None
 
     @property
     def dof_theory(self) -> Fraction:

@@ -22,7 +22,7 @@ _SUMMARY = [
     *("ideal_links", "links", "modulation", "dof_theory_decimal"),
     *("breakeven_db", "breakeven_ci95", "breakeven", "crossover_ci95", "offset_db", "offset_ci95"),
     *("no_feedback_reason", "ceiling_reason", "side_information", "tx_antennas", "rx_antennas"),
-    *("parameters", "precision"),
+    *("parameters", "precision", "snapshot_scale"),
 ]
 _TEXT = {
     *("label", "scheme", "decoder", "crossover", "stopped", "links", "modulation", "breakeven"),

@@ -1,0 +1,66 @@
+"""Matrices as people write them: nested lists, arrays, or MATLAB's [0 -10; -10 0]."""
+
+import re
+from typing import Any
+
+from linksim.config.values import read_decimal, tidy, within
+
+_BETWEEN_ROWS = re.compile(r";|\n|\][\s,]*\[")
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _rows_of_text(text: str) -> list[list[str]]:
+    rows = _BETWEEN_ROWS.split(re.sub(r"(?i)\s+(?=db)", "", tidy(text)))
+    return [items for row in rows if (items := re.findall(r"[^][\s,]+", row))]
+
+
+def depth(value: Any) -> int:
+    """0 for a number, 1 for a row, 2 for a matrix and 3 for a list of matrices."""
+    if hasattr(value, "ndim"):
+        return int(value.ndim)
+    if isinstance(value, str):
+        return 2 if len(_rows_of_text(value)) > 1 else 0
+    if not isinstance(value, list | tuple):
+        return 0
+    # YAML cuts [0, -10; -10, 0] at its commas, and leaves pieces of one matrix.
+    pieces = all(isinstance(item, str) and "[" not in item for item in value)
+    deepest = max(map(depth, value), default=0)
+    return max(deepest, 1) if pieces else deepest + 1
+
+
+def read_matrix(value: Any, low: float, high: float, unit: str) -> tuple[tuple[float, ...], ...]:
+    """Rows of equal length, of numbers that may be followed by their unit."""
+    rows = _rows(_plain(value))
+    if not rows or not rows[0] or depth(value) > 2:
+        raise ValueError("expected one matrix, such as [[0, -10], [-10, 0]]")
+    matrix = []
+    for number, row in enumerate(rows, 1):
+        if len(row) != len(rows[0]):
+            raise ValueError(
+                f"rows 1 and {number} have {len(rows[0])} and {len(row)} numbers; "
+                "make all rows equally long"
+            )
+        try:
+            found = [within(read_decimal(x, unit.lower()), low, high, f" {unit}") for x in row]
+        except ValueError as error:
+            raise ValueError(f"row {number}: {error}") from None
+        matrix.append(tuple(float(x) + 0.0 for x in found))
+    return tuple(matrix)
+
+
+def _rows(value: Any) -> list[list[Any]]:
+    if isinstance(value, str):
+        return _rows_of_text(value)
+    if not isinstance(value, list | tuple):
+        return [[value]]
+    if all(isinstance(item, str) for item in value):
+        whole = _rows_of_text(", ".join(value))
+        each = [row for item in value for row in _rows_of_text(item)]
+        a_row_each = len(whole) == 1 and all(len(row) > 1 for row in each)
+        return each if a_row_each else whole
+    if not any(map(depth, value)):
+        return [list(value)]
+    return [row for item in value for row in _rows(_plain(item))]
