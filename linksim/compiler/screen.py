@@ -7,10 +7,12 @@ it must return every symbol, on every trial.
 
 from bisect import bisect_left
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from linksim.arrays import Complexes, Ints
+from linksim.arrays import Ints
 from linksim.channel.fading import Fading
 from linksim.channel.snapshots import Snapshots
 from linksim.errors import InputError, SchemeError
@@ -29,60 +31,52 @@ class Screen:
 
     def __init__(self, program: Program, noiseless: Tuning, snapshots: Snapshots) -> None:
         self._program, self._tuning, self._snapshots = program, noiseless, snapshots
-        self._reader = Reader(snapshots, program.channels)
+        self._reader = Reader(snapshots.link_power, program.channels)
         channel_seed, source_seed, own_seed = np.random.SeedSequence(0).spawn(3)
         # Every trial gets the same symbols and links between transmitters, so that the verdict
         # on it depends on its snapshots alone.
         self._channels = Fader(program.channels, Air(Fading()), channel_seed).draw(1)[..., :1]
         self._sources = Normals(source_seed).draw(1, program.source_scale, 1)[..., :1]
-        rng, (rows, ports) = np.random.default_rng(own_seed), snapshots.link_power.shape
-        slot, link = self._reader.slot, self._reader.link
-
-        def gaussian(*shape: int) -> Complexes:
-            return np.asarray(rng.normal(size=(*shape, 2)) @ [1, 1j] / np.sqrt(2))
-
-        self._sound = gaussian(len(link)) * np.sqrt(snapshots.link_power.ravel()[link])
+        rng, shape = np.random.default_rng(own_seed), (program.slots, *snapshots.link_power.shape)
+        self._sound = rng.normal(size=(*shape, 2)) @ [1, 1j] * np.sqrt(snapshots.link_power / 2)
         # Turning each antenna's phase keeps a snapshot's zeros and rank, and makes it a new one.
-        turns = np.exp(2j * np.pi * rng.random((program.slots, rows + ports)))
-        turned = turns[slot, link // ports] * turns[slot, rows + link % ports]
+        turns = rng.random((*shape[:2], 1)) + rng.random((shape[0], 1, shape[2]))
         for index, matrix in snapshots.suspects.items():
-            self._blame(matrix.ravel()[link] * turned, np.full(program.slots, index))
+            self._blame(matrix * np.exp(2j * np.pi * turns), np.full(program.slots, index))
 
     def vet(self, picks: Ints) -> None:
         """Raise InputError if a trial fails on its snapshots, which are a row of `picks`."""
-        values = self._reader.read(picks)
-        if self._fails(values):
-            for trial, own in enumerate(picks):
-                if trial % LANES == 0:
-                    doubted = self._fails(values[trial // LANES, None])
-                if doubted:
-                    self._blame(values[trial // LANES, :, trial % LANES], own)
+        h = self._snapshots.h
+        if self._fails(h, picks):
+            for batch in np.split(picks, len(picks) // LANES):
+                for own in batch if self._fails(h, batch) else ():
+                    self._blame(h[own], own)
 
-    def _fails(self, values: Complexes) -> bool:
-        program, batches = self._program, len(values)
+    def _fails(self, h: NDArray[Any], picks: Ints) -> bool:
+        program, batches = self._program, len(picks) // LANES
         channels = allocate(batches, len(program.channels.scale))
         sources = allocate(batches, len(program.sources), 1)
         channels[:], sources[:] = self._channels, self._sources
-        self._reader.fill(channels, values)
+        self._reader.fill(channels, h, picks)
         try:
             derive(program, channels)
-            [result] = run_passes(program, self._tuning, Draw(channels, sources, batches * LANES))
+            [result] = run_passes(program, self._tuning, Draw(channels, sources, len(picks)))
         except SchemeError:  # a precoder function could not invert a snapshot, say
             return True
         symbols, estimates = np.split(result.kept, 2, axis=1)
         return not abs(estimates - symbols).max() < _LOST
 
-    def _blame(self, values: Complexes, picks: Ints) -> None:
-        """If one trial fails, name the snapshots that make it fail among sound channels."""
+    def _blame(self, h: NDArray[Any], picks: Ints) -> None:
+        """If a trial fails on `h`, name the snapshots that make it fail among sound channels."""
+        every = np.arange(len(picks))
 
         def fails_with(slots: Ints) -> bool:
-            mixed = np.where(np.isin(self._reader.slot, slots), values, self._sound)
-            return self._fails(mixed[None, :, None])
+            mixed = self._sound.copy()
+            mixed[slots] = h[slots]
+            return self._fails(mixed, np.tile(every, (LANES, 1)))
 
-        if not fails_with(np.arange(len(picks))):
-            return
-        # If it fails on sound channels too, the run itself will say why.
-        if len(slots := _culprits(len(picks), fails_with)):
+        # If it fails on sound channels too, the snapshots are not the cause.
+        if fails_with(every) and len(slots := _culprits(len(picks), fails_with)):
             raise InputError(f"fading: {_complaint(self._snapshots, picks[slots], slots)}")
 
 

@@ -1,12 +1,14 @@
 """Draws channels from snapshots."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from linksim.arrays import Complexes, Ints, Reals
+from linksim.arrays import Ints, Reals
 from linksim.channel.snapshots import Snapshots
+from linksim.kernels.gather import gather
 from linksim.kernels.instructions import NONE
 from linksim.kernels.lanes import LANES
 from linksim.runtime.program import Coefficients
@@ -25,14 +27,14 @@ class Player:
     """A stream of trials' snapshots. It does not depend on how many are drawn at once."""
 
     def __init__(self, replay: Replay, wanted: Coefficients, seed: np.random.SeedSequence) -> None:
-        self._replay, self._reader = replay, Reader(replay.snapshots, wanted)
+        self._replay, self._reader = replay, Reader(replay.snapshots.link_power, wanted)
         self._rng, self._second_try = map(np.random.default_rng, seed.spawn(2))
 
     def play(self, channels: Reals) -> None:
         """Overwrite the links to the receivers in (batches, coefficients) lanes."""
         picks = self._pick(len(channels) * LANES)
         self._replay.vet(picks)
-        self._reader.fill(channels, self._reader.read(picks))
+        self._reader.fill(channels, self._replay.snapshots.h, picks)
 
     def _pick(self, trials: int) -> Ints:
         count, slots = len(self._replay.snapshots.h), self._replay.slots
@@ -45,20 +47,15 @@ class Player:
 
 
 class Reader:
-    """The coefficients of a program that snapshots hold. `slot` and `link` say which they are."""
+    """Fills in the coefficients that snapshots hold, which are the links to the receivers."""
 
-    def __init__(self, snapshots: Snapshots, wanted: Coefficients) -> None:
-        self._h, power = snapshots.h, snapshots.link_power.ravel()
-        held = (wanted.truth == NONE) & (wanted.link < len(power))
-        self._entries = 1 + np.flatnonzero(held[1:])
-        self.slot, self.link = wanted.slot[self._entries], wanted.link[self._entries]
-        self._scale = (wanted.scale[self._entries] / np.sqrt(power[self.link]))[:, None]
+    def __init__(self, link_power: Reals, wanted: Coefficients) -> None:
+        held = (wanted.truth == NONE) & (wanted.link < link_power.size)
+        entries = 1 + np.flatnonzero(held[1:])
+        entries = entries[np.argsort(wanted.slot[entries])]  # a snapshot is then fetched once
+        slot, link = (each[entries].astype(np.int64) for each in (wanted.slot, wanted.link))
+        self._layout = entries, slot, link, wanted.scale[entries] / np.sqrt(link_power.flat[link])
 
-    def read(self, picks: Ints) -> Complexes:
-        """From (trials, slots) snapshot numbers to (batches, entries, LANES) values."""
-        first = picks.reshape(-1, LANES, picks.shape[1]).swapaxes(1, 2) * self._h[0].size
-        return np.asarray(self._h.take(first[:, self.slot] + self.link[:, None]), complex)
-
-    def fill(self, channels: Reals, values: Complexes) -> None:
-        channels[:, self._entries, 0] = values.real * self._scale
-        channels[:, self._entries, 1] = values.imag * self._scale
+    def fill(self, channels: Reals, h: NDArray[Any], picks: Ints) -> None:
+        """Give each trial of the lanes `channels` the snapshots in its row of `picks`."""
+        gather(h.reshape(len(h), -1), picks, *self._layout, channels)
