@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import exp1, stdtrit
 
 import linksim
-from linksim.config.links import Links
+from linksim.config.expand import read_links
 from linksim.measure.decoders import DECODERS
 from linksim.measure.setup import Setup
 from linksim.measure.simulation import Simulation
@@ -58,7 +58,7 @@ def rayleigh_rate(snr_db):
 
 
 def simulation(schedule, snr_db, decoder="zf", draws=2, modulation=None, **links):
-    checked = Links(**links).plain_links()
+    checked = read_links(schedule, links)
     points = tuple(map(float, snr_db))
     return Simulation(schedule, Setup(checked, points, draws, DECODERS[decoder], modulation))
 

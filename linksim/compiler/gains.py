@@ -148,10 +148,10 @@ class Calibration:
             tuning = tuning.at(slice(1))  # no noise reaches these values, so all points are alike
         if any(derivation.slow for derivation in program.derivations):
             batches = -(-batches // draws)
-        seed, air = np.random.SeedSequence(_PILOT_SEED), self._network.air
+        seed, propagation = np.random.SeedSequence(_PILOT_SEED), self._network.propagation
         totals: dict[int, Reals] = {}
         held = 16 * program.places * draws
-        for draw in draw_trials(program, air, seed, batches * LANES, draws, held):
+        for draw in draw_trials(program, propagation, seed, batches * LANES, draws, held):
             clean = next(run_passes(program, tuning.noiseless(), draw)).kept
             for result in run_passes(program, tuning, draw):
                 self._checkpoint()

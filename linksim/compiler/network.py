@@ -16,7 +16,7 @@ from linksim.compiler.screen import Screen
 from linksim.compiler.signatures import scramble
 from linksim.compiler.solver import Solver
 from linksim.kernels.instructions import NONE, Op
-from linksim.runtime.draws import Air
+from linksim.runtime.draws import Propagation
 from linksim.runtime.program import SYMBOL_CLASS, Program, Tuning
 from linksim.runtime.replay import Replay
 from linksim.schedule.blocks import Family
@@ -85,14 +85,14 @@ class Network:
         self.channels.forget()
 
     @cached_property
-    def air(self) -> Air:
+    def propagation(self) -> Propagation:
         """What to draw channels from. Snapshots are screened, now and in every draw."""
         fading = self.links.fading
         if fading.snapshots is None:
-            return Air(fading)
+            return Propagation(fading)
         vet = Screen(*self.without_noise(), fading.snapshots).vet
         slots, consecutive = len(self.blocks.phase), fading.order == "recorded"
-        return Air(fading, Replay(fading.snapshots, slots, consecutive, vet))
+        return Propagation(fading, Replay(fading.snapshots, slots, consecutive, vet))
 
     def without_noise(self) -> tuple[Program, Tuning]:
         """A program that keeps the symbols and then their estimates, and needs no calibration."""

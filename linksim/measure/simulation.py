@@ -44,7 +44,7 @@ class Simulation:
         self._qam = MODULATIONS[setup.modulation] if setup.modulation else None
         listening = setup.decoder.needs_outputs
         network = Network(plan(schedule), setup.links, everything=listening)
-        self._air = network.air
+        self._propagation = network.propagation
         calibration = Calibration(network, np.array(setup.snr_db), checkpoint)
         self.tuning = calibration.tuning
         power_taps, self._meters = meter_power(network, calibration, setup.draws)
@@ -84,7 +84,7 @@ class Simulation:
 
     def draw(self, seed: np.random.SeedSequence, trials: int) -> Iterator[Draw]:
         held = self.tuning.points * self._users + self.receivers.values
-        return draw_trials(self.program, self._air, seed, trials, self._draws, held)
+        return draw_trials(self.program, self._propagation, seed, trials, self._draws, held)
 
     def run(
         self, seed: np.random.SeedSequence, trials: int, checkpoint: Checkpoint = carry_on

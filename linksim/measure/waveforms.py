@@ -48,7 +48,7 @@ class Tracer:
         network = Network(plan(schedule), links, everything=True)
         blocks = network.blocks
         calibration, sends = Calibration(network, np.array([snr_db]), lambda: None), network.sends
-        self._schedule, self._air, self._sends = schedule, network.air, sends
+        self._schedule, self._propagation, self._sends = schedule, network.propagation, sends
         self._tuning, amplitude = calibration.tuning, calibration.amplitudes[network.slot_gain]
         self._nodes, listeners = network.nodes, network.nodes.listeners
         self._link_power, self._scale = network.channels.link_power, network.channels.slot_scale
@@ -132,7 +132,7 @@ class Tracer:
         wanted = Coefficients(
             slot, link, np.sqrt(self._link_power).ravel()[link], np.full(len(link), -1)
         )
-        real, imag = Fader(wanted, self._air, seed).draw(1)[0, 1:, :, 0].T
+        real, imag = Fader(wanted, self._propagation, seed).draw(1)[0, 1:, :, 0].T
         return np.asarray(real + 1j * imag).reshape(slots, *self._link_power.shape)
 
 
@@ -151,7 +151,7 @@ def noiseless_error(schedule: Schedule) -> float:
     """The largest error of any symbol without noise. Raises SchemeError if one is not returned."""
     network = Network(plan(schedule), Links(), everything=False)
     program, tuning = network.without_noise()
-    [draw] = draw_trials(program, network.air, np.random.SeedSequence(0), LANES, 1)
+    [draw] = draw_trials(program, network.propagation, np.random.SeedSequence(0), LANES, 1)
     [result] = run_passes(program, tuning, draw)
     symbols, estimates = np.split(by_trial(result.kept[:, :, 0, 0]), 2, axis=1)
     # A wrong scheme fails on every draw; rounding is amplified only on a few.

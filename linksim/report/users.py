@@ -14,7 +14,9 @@ _NOTICEABLE = 0.1  # bits
 
 
 def users_differ(result: Result) -> bool:
-    """Whether one user is noticeably ahead of another at some point, by more than luck."""
+    """Whether users have links of their own, or one is noticeably ahead, by more than luck."""
+    if result.users > 1 and result.links.get("fading", {}).keys() & {"gains_db", "snapshots"}:
+        return True
     margin = 2 * result.user_rates_ci95  # about four standard errors, since many are compared
     gap = (result.user_rates - margin).max(axis=1) - (result.user_rates + margin).min(axis=1)
     return bool((gap > _NOTICEABLE).any())

@@ -51,7 +51,7 @@ class Normals:
         return values
 
 
-class Air(NamedTuple):
+class Propagation(NamedTuple):
     """Where the channels of one schedule come from."""
 
     fading: Fading
@@ -61,11 +61,11 @@ class Air(NamedTuple):
 class Fader:
     """A stream of channel draws."""
 
-    def __init__(self, wanted: Coefficients, air: Air, seed: np.random.SeedSequence) -> None:
-        self._wanted, self._fading = wanted, air.fading
+    def __init__(self, wanted: Coefficients, propagation: Propagation, seed: np.random.SeedSequence) -> None:
+        self._wanted, self._fading = wanted, propagation.fading
         gaussian_seed, gamma_seed = seed.spawn(2)
         self._normals, self._gamma = Normals(gaussian_seed), np.random.default_rng(gamma_seed)
-        self._player = Player(air.replay, wanted, *seed.spawn(1)) if air.replay else None
+        self._player = Player(propagation.replay, wanted, *seed.spawn(1)) if propagation.replay else None
 
     def draw(self, batches: int) -> Reals:
         """(batches, coefficients) lanes. A faulty copy holds its error at unit SNR."""
@@ -108,7 +108,7 @@ def _let_malloc_keep_its_blocks() -> None:
 
 def draw_trials(
     program: Program,
-    air: Air,
+    propagation: Propagation,
     seed: np.random.SeedSequence,
     trials: int,
     draws: int,
@@ -120,7 +120,7 @@ def draw_trials(
     """
     _let_malloc_keep_its_blocks()
     channel_seed, source_seed = seed.spawn(2)
-    fader, normals = Fader(program.channels, air, channel_seed), Normals(source_seed)
+    fader, normals = Fader(program.channels, propagation, channel_seed), Normals(source_seed)
     values = len(program.channels.scale) + len(program.sources) * draws + held
     at_once = LANES * max(1, _DRAW_BYTES // (values * VALUE_BYTES))
     if calls := sum(derivation.slow for derivation in program.derivations):

@@ -43,7 +43,7 @@ class _Regressions:
         self._users, self._symbols = network.nodes.receivers, len(compiled.symbols)
         self.values, self.scratch = 3 * self._model.size + compiled.kept_values, self._model.scratch
         self._soft = compiled.setup.soft
-        probe = next(draw_trials(program, network.air, np.random.SeedSequence(0), LANES, 1))
+        probe = next(draw_trials(program, network.propagation, np.random.SeedSequence(0), LANES, 1))
         ideal = self._ideal(probe, checkpoint)
         self._each = {
             rx: _Regression(self._model, compiled, rx, ideal, checkpoint)
