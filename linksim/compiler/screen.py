@@ -17,7 +17,7 @@ from linksim.channel.fading import Fading
 from linksim.channel.snapshots import Snapshots
 from linksim.errors import InputError, SchemeError
 from linksim.kernels.lanes import LANES, allocate
-from linksim.runtime.draws import Propagation, Draw, Fader, Normals, derive
+from linksim.runtime.draws import Draw, Fader, Normals, Propagation, derive
 from linksim.runtime.passes import run_passes
 from linksim.runtime.program import Program, Tuning
 from linksim.runtime.replay import Reader
@@ -35,7 +35,9 @@ class Screen:
         channel_seed, source_seed, own_seed = np.random.SeedSequence(0).spawn(3)
         # Every trial gets the same symbols and links between transmitters, so that the verdict
         # on it depends on its snapshots alone.
-        self._channels = Fader(program.channels, Propagation(Fading()), channel_seed).draw(1)[..., :1]
+        self._channels = Fader(program.channels, Propagation(Fading()), channel_seed).draw(1)[
+            ..., :1
+        ]
         self._sources = Normals(source_seed).draw(1, program.source_scale, 1)[..., :1]
         rng, shape = np.random.default_rng(own_seed), (program.slots, *snapshots.link_power.shape)
         self._sound = rng.normal(size=(*shape, 2)) @ [1, 1j] * np.sqrt(snapshots.link_power / 2)

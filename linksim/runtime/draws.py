@@ -61,11 +61,15 @@ class Propagation(NamedTuple):
 class Fader:
     """A stream of channel draws."""
 
-    def __init__(self, wanted: Coefficients, propagation: Propagation, seed: np.random.SeedSequence) -> None:
+    def __init__(
+        self, wanted: Coefficients, propagation: Propagation, seed: np.random.SeedSequence
+    ) -> None:
         self._wanted, self._fading = wanted, propagation.fading
         gaussian_seed, gamma_seed = seed.spawn(2)
         self._normals, self._gamma = Normals(gaussian_seed), np.random.default_rng(gamma_seed)
-        self._player = Player(propagation.replay, wanted, *seed.spawn(1)) if propagation.replay else None
+        self._player = (
+            Player(propagation.replay, wanted, *seed.spawn(1)) if propagation.replay else None
+        )
 
     def draw(self, batches: int) -> Reals:
         """(batches, coefficients) lanes. A faulty copy holds its error at unit SNR."""
