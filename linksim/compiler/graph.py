@@ -224,7 +224,7 @@ class Graph:
             code, start, order[:count], reads, table, first_tap, channels, len(given), sources, out
         )
         sources = sources[:source_count].copy()
-        classes, source_class = np.unique(self.source_class.data[sources], return_inverse=True)
+        in_use = np.bincount(kinds := self.source_class.data[sources]) > 0
         solves = start[order[:count]]
         solves = solves[code[solves + Field.OP] == Op.SOLVE]
         used, derivations = self._with_origins(channels[:channel_count])
@@ -238,9 +238,9 @@ class Graph:
             channel_numbers=used,
             derivations=self._renumbered(derivations, used),
             sources=sources,
-            source_class=source_class.astype(np.int32),
+            source_class=(np.cumsum(in_use, dtype=np.int32) - 1)[kinds],
             source_scale=self.source_scale.data[sources],
-            classes=classes,
+            classes=np.flatnonzero(in_use).astype(np.int32),
             regularised=bool((code[solves + Field.OPERAND] != NONE).any()),
             places=int((table["op"] == Op.KEEP).sum()),
             meters=int(table["operand"][table["op"] == Op.POWER].max(initial=-1)) + 1,
@@ -276,7 +276,10 @@ class Graph:
     def _with_truths(self, used: Ints) -> Ints:
         """A faulty copy needs its true channel drawn, even if no instruction reads that."""
         truth = self.truth.data[used]
-        return np.concatenate([used, np.setdiff1d(truth[truth >= 0], used)])
+        lacking = np.zeros(self.slot.size, bool)
+        lacking[truth[truth >= 0]] = True
+        lacking[used] = False
+        return np.concatenate([used, np.flatnonzero(lacking)], dtype=np.int32)
 
     def _coefficients(self, used: Ints) -> Coefficients:
         truth = self.truth.data[used]

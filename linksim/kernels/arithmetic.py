@@ -26,6 +26,7 @@ EXPONENT_OF_ONE = 0x3FF << 52
 _EXPONENT_OF_2_52 = 0x433 << 52
 _ROOT_HALF = int(np.float64(scalar_sqrt(0.5)).view(np.int64))
 LN2 = log(2)
+TINY = 1e-140  # gives a phase to a pivot that is exactly zero
 
 # Taylor coefficients, highest first. Each series is cut where its next term is below 1e-16.
 _ATANH = tuple(2 / n for n in range(19, 0, -2))

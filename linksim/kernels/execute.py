@@ -17,6 +17,7 @@ from linksim.kernels.arithmetic import (
     split_exponent,
     zero,
 )
+from linksim.kernels.bidiagonal import bidiagonalise, solve_with_ridge
 from linksim.kernels.cache import helper, kernel
 from linksim.kernels.instructions import NONE, TERM, Op, Term, read
 from linksim.kernels.lanes import (
@@ -32,6 +33,8 @@ from linksim.kernels.lanes import (
     store,
     store_real,
 )
+
+_WIDE = 8  # unknowns, from which a regularised solve shares one factorisation between its layers
 
 
 @helper
@@ -71,18 +74,25 @@ def _combine(
 
 
 @helper
+def _fill(code: Any, instruction: Any, constants: Any, channels: Any, matrix: Any) -> None:
+    """A SOLVE's matrix, column by column, with a stride of both its sizes."""
+    for cell in range((instruction.inputs + instruction.outputs) * instruction.outputs):
+        store(matrix, cell, zero())
+    for k in range(instruction.terms):
+        cell = code[instruction.first_cell + k]
+        term = coefficient(code, instruction, k, constants, channels)
+        store(matrix, cell, load(matrix, cell) + term)
+
+
+@helper
 def factorise_block(
     code: Any, instruction: Any, constants: Any, channels: Any, scratch: Any, ridge: float
 ) -> Any:
-    """Q and R of a SOLVE's matrix, laid out as `factorise` says, with a stride of both sizes."""
+    """Q and R of a SOLVE's matrix, laid out as `factorise` says."""
     width, height = instruction.outputs, instruction.inputs
     stride = height + width
     q, r = scratch, offset(scratch, stride * width)
-    for cell in range(stride * width):
-        store(q, cell, zero())
-    for k in range(instruction.terms):
-        cell = code[instruction.first_cell + k]
-        store(q, cell, load(q, cell) + coefficient(code, instruction, k, constants, channels))
+    _fill(code, instruction, constants, channels, q)
     # A slightly skew Q, even in small blocks, bends a long schedule's slope above 220 dB.
     factorise(q, r, height, stride, width, ridge, True)
     return q, r
@@ -117,6 +127,24 @@ def _solve(
             for k in range(j + 1, width):
                 total -= load(r, j * width + k) * load(values, code[outputs + k] * columns + c)
             store(out, c, total * inverse)
+
+
+@helper
+def _solve_wide(
+    code: Any, instruction: Any, values: Any, draws: int, matrix: Any, ridges: Any
+) -> None:
+    """Solve for every layer, each with its own ridge. The matrix is followed by scratch space."""
+    width, height, columns = instruction.outputs, instruction.inputs, len(ridges) * draws
+    stride = height + width
+    bands = offset(matrix, stride * width)
+    x, spare = offset(bands, 2 * width), offset(bands, 2 * width + height)
+    bidiagonalise(matrix, bands, height, stride, width)
+    for c in range(columns):
+        for i in range(height):
+            store(x, i, load(values, code[instruction.first_input + i] * columns + c))
+        solve_with_ridge(matrix, bands, height, stride, width, ridges[c // draws], x, spare)
+        for j in range(width):
+            store(values, code[instruction.first_output + j] * columns + c, load(x, j))
 
 
 @helper
@@ -254,6 +282,9 @@ def execute(
                     source = offset(random, operand * draws)
                     _emit(value, source, level, classes[operand], layers, draws)
                 _combine(code, instruction, table, gains, values, columns, scratch)
+            elif op == Op.SOLVE and operand != NONE and instruction.outputs >= _WIDE:
+                _fill(code, instruction, table, gains, scratch)
+                _solve_wide(code, instruction, values, draws, scratch, ridges[operand])
             elif op == Op.SOLVE:
                 step = columns if operand == NONE else draws
                 for c in range(0, columns, step):
