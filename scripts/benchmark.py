@@ -1,7 +1,7 @@
-"""Times linksim against batched NumPy, Sionna (if installed) and the bare random numbers.
+"""Times linksim against batched NumPy, Sionna (if installed) and an earlier checkout.
 
-python scripts/benchmark.py            the comparison, and how time scales
-python scripts/benchmark.py --large    also the five largest schedules
+python scripts/benchmark.py                  every part but `large`
+python scripts/benchmark.py decoders reach   only these parts
 """
 
 import os
@@ -13,14 +13,14 @@ import argparse
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
 import contenders as c
 import numpy as np
+import ratios
+from timing import in_new_process, seconds
 
 import linksim
 
@@ -37,18 +37,7 @@ WORK = [
         300_000,
     ),
 ]
-LARGE = [("ic-of", 10), ("ic-fd", 10), ("ic-sf", 9), ("x-sf", 8), ("x-fd", 7)]
 QUICKSTART = Path(__file__).parent.parent / "configs" / "quickstart.yaml"
-
-
-def seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    """The best of a few runs."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
 
 
 def sweep(schedule: linksim.Schedule, trials: int, workers: int = 1) -> linksim.Result:
@@ -65,14 +54,12 @@ def time_kit(link: c.Link, kit: c.NumpyKit, users: int, expected: linksim.Result
     rates: list[np.ndarray] = []
     count = max(int(0.7 / cost[batch]), 1000) // batch + 1
     best = seconds(lambda: rates.extend(link(kit, batch, users) for _ in range(count)))
-    samples = np.vstack(rates)
-    error = np.hypot(samples.std(axis=0) / np.sqrt(len(samples)), expected.sum_rate_ci95 / 1.96)
-    if not (worst := (abs(samples.mean(axis=0) - expected.sum_rate) / error).max()) < 4.5:
+    if not (worst := c.standard_errors_off(np.vstack(rates), expected)) < c.MOST_ERRORS:
         sys.exit(f"{type(kit).__name__} is {worst:.1f} standard errors off linksim's rates")
     return best / (count * batch)
 
 
-def compare() -> None:
+def compare(_earlier: Path | None) -> None:
     kits = {"NumPy": c.NumpyKit, "NumPy, superposed": c.SuperposedKit}
     if find_spec("sionna"):
         kits |= {"Sionna": c.SionnaKit, "Sionna, shared": c.SharingSionnaKit}
@@ -89,22 +76,10 @@ def compare() -> None:
         times.append(seconds(floor) / 20_000)
         cells = [f"{ours * 1e6:.2f}"] + [f"{t * 1e6:.2f} ({t / ours:.1f})" for t in times]
         print(f"{f'{scheme} K={users}':10}" + "".join(f"{cell:>20}" for cell in cells))
-    print("All contenders give the same rates, within sampling error.\n")
+    print("All contenders give the same rates, within sampling error.")
 
 
-def in_new_process(code: str) -> tuple[str, float, float]:
-    """What the code prints, its seconds and its peak memory in GB (on Linux)."""
-    # Not getrusage, whose peak a new process inherits from its parent.
-    peak = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
-    start = time.perf_counter()
-    lines = subprocess.check_output(
-        [sys.executable, "-c", f"import linksim\n{code}\n{peak}"], text=True
-    )
-    *printed, kilobytes = lines.splitlines()
-    return " ".join(printed), time.perf_counter() - start, int(kilobytes) * 1024 / 1e9
-
-
-def scaling() -> None:
+def scaling(_earlier: Path | None) -> None:
     schedule = linksim.build("x-of", 8)
     one, two = (seconds(partial(sweep, schedule, 300_000, workers)) for workers in (1, 2))
     print(f"Two workers against one, x-of K=8: {one / two:.2f} times as fast")
@@ -120,7 +95,7 @@ def scaling() -> None:
         print(f"ic-fd, {schedule.slots:,} slots: {each * 1e6:.2f} microseconds per slot and trial")
 
 
-def start_up() -> None:
+def start_up(_earlier: Path | None) -> None:
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | {"NUMBA_CACHE_DIR": folder}
         commands = {
@@ -140,19 +115,21 @@ def start_up() -> None:
     print(f"Compilation: {times['quickstart, cold cache'] - times['quickstart, warm cache']:.1f} s")
 
 
-def large() -> None:
-    for scheme, users in LARGE:
-        printed, took, memory = in_new_process(
-            f"r = linksim.sweep(linksim.build({scheme!r}, {users}), '0:20:240')\n"
-            "print(f'{r.slots:,} slots, {r.trials} trials, slope/theory "
-            "{r.dof_measured / r.dof_theory:.4f}, converged {r.converged},')"
-        )
-        print(f"{scheme} K={users}: {printed} {took:.0f} s, {memory:.1f} GB")
-
+USUAL = [compare, ratios.zero_forcing, ratios.decoders, ratios.modulation, ratios.shaped]
+USUAL += [ratios.reach, scaling, start_up]
+PARTS = {part.__name__: part for part in [*USUAL, ratios.large]}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}")
     parser.add_argument("--large", action="store_true", help="also run the five largest schedules")
+    parser.add_argument("--against", type=Path, metavar="DIR", help="an earlier checkout")
     arguments = parser.parse_args()
-    for part in [compare, scaling, start_up] + [large] * arguments.large:
-        part()
+    if unknown := set(arguments.parts) - PARTS.keys():
+        parser.error(f"there is no part {unknown.pop()}; the parts are {', '.join(PARTS)}")
+    if arguments.against and not (arguments.against / "linksim" / "__init__.py").exists():
+        parser.error(f"{arguments.against} is not a checkout of linksim")
+    chosen = [PARTS[name] for name in arguments.parts] or USUAL
+    for part in chosen + [ratios.large] * arguments.large:
+        part(arguments.against and arguments.against.resolve())
+        print()

@@ -15,6 +15,7 @@ import numpy as np
 SNR_DB = np.arange(0, 151, 10.0)
 POWER = 10 ** (SNR_DB / 10)
 DRAWS = 2
+MOST_ERRORS = 4.5  # standard errors between a contender's rates and linksim's
 
 
 class NumpyKit:
@@ -169,6 +170,25 @@ def ic_output_feedback(kit: NumpyKit, trials: int, users: int = 4) -> np.ndarray
     y = kit.concatenate([y1[:, :, :, :2, None], relayed[:, :, :, :, None]], axis=4)
     got1 = kit.zero_force(h1[:, :, :, np.array([[0, 2], [1, 2]])], y)
     return _sum_rates(kit, symbols, got1[:, :, :, [0, 1], [0, 1]], 19)
+
+
+def x_output_feedback_joint(rng: np.random.Generator, trials: int, users: int) -> np.ndarray:
+    """Joint decoding: each receiver sees a square channel whose forwarded rows are noisier."""
+    h = rng.standard_normal((trials, users, users, users, 2)).view(complex)[..., 0] / 2**0.5
+    swap = rng.exponential(size=(trials, users, users))  # |h|^2 of the link that forwards a row
+    swap[:, range(users), range(users)] = np.inf  # the receiver has heard that row itself
+    gram, eye, nats = h @ h.conj().swapaxes(-1, -2), np.eye(users), []
+    for power in POWER:
+        noise = 1 + (users + 1 / power) / swap
+        whole = np.linalg.slogdet(power * gram + noise[..., None] * eye)[1]
+        nats.append((whole - np.log(noise).sum(axis=-1)).sum(axis=-1))
+    return np.stack(nats, axis=1) / (np.log(2) * users * (users + 1) / 2)
+
+
+def standard_errors_off(samples: np.ndarray, expected: Any) -> float:
+    """How far sum rates, as (trials, points), are from a result of linksim at the worst point."""
+    error = np.hypot(samples.std(axis=0) / np.sqrt(len(samples)), expected.sum_rate_ci95 / 1.96)
+    return (abs(samples.mean(axis=0) - expected.sum_rate) / error).max()
 
 
 Link = Callable[[NumpyKit, int, int], np.ndarray]
