@@ -43,7 +43,7 @@ def _path_option(metavar: str, text: str) -> Any:
 Text = str | None
 Scheme = Annotated[str, Argument(help="A name such as ic-of, or file.py:function.")]
 Users = Annotated[Text, _option("K", "Number of receivers.")]
-Transmitters = Annotated[Text, _option("M", "For x-fd and mat. Default: users.")]
+Transmitters = Annotated[Text, _option("M", "For x-fd, x-full-csit and mat. Default: users.")]
 Width = Annotated[Text, _option("W", "The paper's mu or nu. Default: the best.")]
 Parameters = Annotated[Text, _option("YAML", "For the scheme's function: '{extension: 2}'.")]
 Out = Annotated[Path | None, _path_option("DIR", "Output folder. Default: results/<name>.")]

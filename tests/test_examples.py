@@ -53,8 +53,9 @@ def test_a_page_runs_and_its_links_lead_somewhere(cli, page):
             assert not outcome.failed
             names = example.globs
         elif kind == "yaml":
-            Path("example.yaml").write_text(text)
-            run_briefly(Path("example.yaml"))
+            file = re.match(r"# (\w+\.yaml)\n", text)
+            (config := Path(file[1] if file else "example.yaml")).write_text(text)
+            run_briefly(config)
         elif kind == "console":
             for line, expected in re.findall(r"^\$ linksim (.*)\n((?:(?!\$ ).*\n)*)", text, re.M):
                 status, out, _ = cli(*shlex.split(line))
@@ -72,7 +73,8 @@ def test_every_key_and_public_name_is_documented():
 
     keys = {*TOP_KEYS, *CurveSettings.model_fields, *Fading.model_fields, *DuplexLink.model_fields}
     assert not keys - words("config.md")
-    names = {field.name for kind in (linksim.Result, linksim.Trace) for field in fields(kind)}
+    kinds = linksim.Result, linksim.Trace, linksim.Transmission
+    names = {field.name for kind in kinds for field in fields(kind)}
     assert not {*linksim.__all__, *names} - words("python.md", "writing-a-scheme.md")
 
 

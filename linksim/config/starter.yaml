@@ -16,7 +16,8 @@ decoder: zf         # zf, ls, mmse or joint
 # fading: {kind: rician, k_db: 6, correlation: 0.9, cross_gain_db: -3}
 # power: total        # the senders of a slot share P
 
-# Schemes: ic-fd, ic-of, ic-sf, x-fd, x-of, x-sf, tdma, mat, or my_scheme.py:function.
+# Schemes: ic-fd, ic-of, ic-sf, x-fd, x-of, x-sf, ic-delayed, x-delayed, ic-aligned, x-full-csit,
+# tdma, mat, or my_scheme.py:function.
 # Any key above but seed may be set on one curve too. A list gives one curve per item.
 curves:
   - scheme: ic-of

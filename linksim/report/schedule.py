@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from linksim.arrays import Mask
 from linksim.config.values import read_whole
-from linksim.report.text import listed, table
+from linksim.report.text import counted, listed, table
 from linksim.schedule.blocks import Schedule
 from linksim.schedule.facts import phases, side_of
 from linksim.schedule.naming import tell_slot
@@ -31,7 +31,8 @@ def phase_summary(schedule: Schedule) -> str:
         )
         details += f"\n{sending} transmit antennas and {hearing} receive antennas"
     return (
-        f"{schedule.name}: {schedule.transmitters} transmitters and {schedule.users} receivers "
+        f"{schedule.name}: {counted(schedule.transmitters, 'transmitter')} and "
+        f"{counted(schedule.users, 'receiver')} "
         f"with {side_of(schedule).words}{details}\n"
         f"{schedule.symbols:,} symbols in {schedule.slots:,} slots: DoF {schedule.dof}\n\n"
         + table(["phase", "symbols in", "slots", "first slot", "last slot"], rows)

@@ -21,3 +21,8 @@ def table(
 def listed(names: Sequence[str]) -> str:
     """'A', 'A and B', 'A, B and C'."""
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 receiver', '2 receivers'."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"

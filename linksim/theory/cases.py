@@ -89,7 +89,7 @@ def resolve(
     elif _whole("transmitters", transmitters) != usual:
         raise CaseError(
             f"{name} with {users} users has {usual} transmitters, got {transmitters}; "
-            "leave transmitters out, or use x-fd or mat",
+            "leave transmitters out, or use x-fd, x-full-csit or mat",
             "transmitters",
         )
     extension = _extension(name, users, parameters or {})
