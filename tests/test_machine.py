@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 
 import pytest
@@ -13,8 +14,10 @@ from helpers import build, simulation
 
 import linksim
 from linksim import pipeline
+from linksim.measure.simulation import Simulation
 from linksim.progress import Progress
 from linksim.runs import backends, limits
+from linksim.runtime import passes
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits and signals")
 
@@ -59,12 +62,12 @@ def test_only_as_many_chunks_run_at_once_as_fit_in_memory(monkeypatch, fitting, 
     monkeypatch.setattr(limits, "memory", lambda: limits.Memory(10**12, int(fitting * need)))
     running, seen, full = set(), [0], threading.Event()
 
-    def counting(prepared, chunk, checkpoint, run_chunk=backends.run_chunk):
+    def counting(prepared, chunk, *rest, run_chunk=backends.run_chunk):
         running.add(chunk)
         seen.append(len(running))
         full.wait(0.5)  # for all that are allowed to start
         full.set()
-        tally = run_chunk(prepared, chunk, checkpoint)
+        tally = run_chunk(prepared, chunk, *rest)
         running.remove(chunk)
         return tally
 
@@ -75,6 +78,32 @@ def test_only_as_many_chunks_run_at_once_as_fit_in_memory(monkeypatch, fitting, 
         with pytest.raises(linksim.RunError, match=r"one worker needs about .* GB"):
             linksim.sweep(build("ic-sf", 5), 0, 3000, workers=4)
     assert max(seen) == at_once
+
+
+@pytest.mark.parametrize(("spare", "at_once"), [(0.5, 1), (1.5, 2), (2.5, 3)])
+def test_idle_workers_share_the_passes_of_a_chunk_as_memory_allows(monkeypatch, spare, at_once):
+    arguments = build("ic-sf", 4), "0:10:60", 8
+    expected = linksim.sweep(*arguments, workers=1)
+    monkeypatch.setattr(passes, "PASS_BYTES", 1)  # a pass for each point
+    need = 4 * backends.PASS_BYTES
+    monkeypatch.setattr(Simulation, "working_bytes", need)
+    free = need + int(spare * backends.PASS_BYTES)
+    monkeypatch.setattr(limits, "memory", lambda: limits.Memory(10**12, free))
+    running, seen = set(), {"pilot": [], "chunk": []}
+
+    def counting(program, tuning, draw, points, blended, run=passes._run):
+        running.add(points.start)
+        time.sleep(0.05)  # for all that are allowed to start
+        seen["chunk" if program.users else "pilot"].append(len(running))
+        result = run(program, tuning, draw, points, blended)
+        running.remove(points.start)
+        return result
+
+    monkeypatch.setattr(passes, "_run", counting)
+    shared = linksim.sweep(*arguments, workers=4)
+    assert (max(seen["chunk"]), max(seen["pilot"]) > 1) == (at_once, True)
+    assert shared.sum_rate == pytest.approx(expected.sum_rate, rel=1e-12)
+    assert shared.tx_power == pytest.approx(expected.tx_power, rel=1e-12)
 
 
 def test_a_run_leaves_multiprocessing_and_signals_as_they_were():

@@ -19,7 +19,7 @@ from linksim.errors import Checkpoint
 from linksim.kernels.instructions import Op
 from linksim.kernels.lanes import LANES, allocate
 from linksim.runtime.draws import Draw, draw_trials
-from linksim.runtime.passes import run_passes
+from linksim.runtime.passes import Spread, run_passes
 from linksim.runtime.program import Program, Tuning
 
 _PILOT_SEED = 0x6C696E6B73696D
@@ -35,9 +35,11 @@ _MARGIN = 2.0  # standard errors of the pilot, taken off the power to stay on th
 class Calibration:
     """`amplitudes` is (gain classes, points): x on the air is that times the unit-power signal."""
 
-    def __init__(self, network: Network, snr_db: Reals, checkpoint: Checkpoint) -> None:
+    def __init__(
+        self, network: Network, snr_db: Reals, checkpoint: Checkpoint, spread: Spread = map
+    ) -> None:
         self._network, self.power = network, 10 ** (snr_db / 10)
-        self._checkpoint = checkpoint
+        self._checkpoint, self._spread = checkpoint, spread
         self._powers_add = _mixes_are_uncorrelated(network)
         self._nominal_is_exact = self._powers_add and not network.blocks.precoded
         links, gains, ridges = network.links, network.gains, network.ridges
@@ -153,7 +155,7 @@ class Calibration:
         held = 16 * program.places * draws
         for draw in draw_trials(program, propagation, seed, batches * LANES, draws, held):
             clean = next(run_passes(program, tuning.noiseless(), draw)).kept
-            for result in run_passes(program, tuning, draw):
+            for result in run_passes(program, tuning, draw, self._spread):
                 self._checkpoint()
                 sums = [s.sum(axis=0).sum(axis=-1) for s in statistics(result.kept, clean)]
                 for point, column in enumerate(

@@ -19,7 +19,7 @@ from linksim.kernels.lanes import LANES, VALUE_BYTES
 from linksim.measure.error_rates import ErrorRates
 from linksim.measure.setup import Compiled, Setup
 from linksim.runtime.draws import Draw, draw_trials
-from linksim.runtime.passes import PASS_BYTES, run_passes
+from linksim.runtime.passes import PASS_BYTES, Spread, run_passes
 from linksim.schedule.blocks import Schedule
 from linksim.schedule.planner import plan
 
@@ -37,7 +37,13 @@ class Trials(NamedTuple):
 class Simulation:
     """Plans, compiles and calibrates once. `run` may then be called from many threads."""
 
-    def __init__(self, schedule: Schedule, setup: Setup, checkpoint: Checkpoint = carry_on) -> None:
+    def __init__(
+        self,
+        schedule: Schedule,
+        setup: Setup,
+        checkpoint: Checkpoint = carry_on,
+        spread: Spread = map,
+    ) -> None:
         self._setup, self._users, self._slots = setup, schedule.users, schedule.slots
         self._draws = setup.draws
         self._sink = np.ascontiguousarray(schedule.sink, np.int64)
@@ -45,7 +51,7 @@ class Simulation:
         listening = setup.decoder.needs_outputs
         network = Network(plan(schedule), setup.links, everything=listening)
         self._propagation = network.propagation
-        calibration = Calibration(network, np.array(setup.snr_db), checkpoint)
+        calibration = Calibration(network, np.array(setup.snr_db), checkpoint, spread)
         self.tuning = calibration.tuning
         power_taps, self._meters = meter_power(network, calibration, setup.draws)
 
@@ -87,13 +93,17 @@ class Simulation:
         return draw_trials(self.program, self._propagation, seed, trials, self._draws, held)
 
     def run(
-        self, seed: np.random.SeedSequence, trials: int, checkpoint: Checkpoint = carry_on
+        self,
+        seed: np.random.SeedSequence,
+        trials: int,
+        checkpoint: Checkpoint = carry_on,
+        spread: Spread = map,
     ) -> Iterator[Trials]:
         """Measure `trials` channel draws, a few at a time."""
         trial_seed, symbol_seed = seed.spawn(2)
         rng = np.random.default_rng(symbol_seed)
         for draw in self.draw(trial_seed, trials):
-            rates, power = self._measure_signals(draw, checkpoint)
+            rates, power = self._measure_signals(draw, checkpoint, spread)
             errors = self._modulate(draw, rng)
             if self._decodes:
                 self._decode(draw, rates, errors, checkpoint)
@@ -108,12 +118,14 @@ class Simulation:
         draw.sources[:, self._symbols] = symbols = self._qam.draw(rng, shape)
         return ErrorRates(self._qam, symbols, self._sink, self._users, self.tuning.points)
 
-    def _measure_signals(self, draw: Draw, checkpoint: Checkpoint) -> tuple[Reals, Reals]:
+    def _measure_signals(
+        self, draw: Draw, checkpoint: Checkpoint, spread: Spread
+    ) -> tuple[Reals, Reals]:
         """Zero-forcing rates (or room for a decoder's) and powers, from Gaussian symbols."""
         parts, energy = [], np.empty_like(self._meters.weights)
         if self._scored_sources is not None:
             draw = draw._replace(sources=draw.sources.take(self._scored_sources, axis=1))
-        for result in run_passes(self._scoring, self.tuning, draw):
+        for result in run_passes(self._scoring, self.tuning, draw, spread):
             parts.append(result.rates)
             energy[:, result.points] = result.energy
             checkpoint()

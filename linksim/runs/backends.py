@@ -1,7 +1,7 @@
 """Where chunks run: on threads of this process, or on a Dask cluster."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any, Protocol
@@ -12,6 +12,7 @@ from linksim.runs import limits
 from linksim.runs.chunks import Job, Prepared, prepare, run_chunk
 from linksim.runs.cluster import Cluster, connect
 from linksim.runs.stopping import awaited
+from linksim.runtime.passes import PASS_BYTES, Pass
 from linksim.store.tally import Chunk, Tally
 
 # Workers share an eighth of the memory, or this many bytes if that is more.
@@ -39,15 +40,29 @@ class _Threads:
         self._pool = ThreadPoolExecutor(workers, "linksim")
         self._closed = threading.Event()
         self._prepared: Prepared | None = None
+        self._idle = 0  # threads that each task may borrow
 
     def _checkpoint(self) -> None:
         if self._closed.is_set():
             raise CancelledError
 
+    def _spread(self, run: Callable[[slice], Pass], passes: list[slice]) -> Iterator[Pass]:
+        """Share a task's passes with the threads that have no chunk of their own."""
+        step = self._idle + 1
+        for first in range(0, len(passes), step):
+            own, *others = passes[first : first + step]
+            lent = [self._pool.submit(run, points) for points in others]
+            yield run(own)
+            for points, future in zip(others, lent, strict=True):
+                self._checkpoint()
+                yield run(points) if future.cancel() else future.result()
+
     def start(self, job: Job) -> None:
         self._prepared = None
+        # Half of the budget is left for the plan and the draws, whose size is not yet known.
+        self._idle = min(self._workers - 1, max(0, _budget(limits.memory()) // 2 // PASS_BYTES))
         # Off the main thread, where Ctrl-C could be swallowed by the compiler's callbacks.
-        self._prepared = awaited(self._pool.submit(prepare, job, self._checkpoint))
+        self._prepared = awaited(self._pool.submit(prepare, job, self._checkpoint, self._spread))
         memory = limits.memory()
         need, have = self._prepared.simulation.working_bytes, memory.free
         if need > have:
@@ -55,13 +70,16 @@ class _Threads:
                 f"one worker needs about {need / 1e9:.1f} GB and {have / 1e9:.1f} GB are free; "
                 "use fewer draws or users"
             )
-        budget = min(have, max(_LEAST_BUDGET, memory.total // 8))
+        budget = _budget(memory)
         fitting = max(1, budget // need)
         self._room = 2 * self._workers if fitting >= self._workers else fitting
+        self._idle = max(
+            0, min(self._workers // fitting - 1, (budget // fitting - need) // PASS_BYTES)
+        )
 
     def submit(self, chunk: Chunk) -> Future[Tally]:
         assert self._prepared is not None
-        return self._pool.submit(run_chunk, self._prepared, chunk, self._checkpoint)
+        return self._pool.submit(run_chunk, self._prepared, chunk, self._checkpoint, self._spread)
 
     def result(self, future: Future[Tally]) -> Tally:
         return future.result()
@@ -72,6 +90,10 @@ class _Threads:
     def close(self) -> None:
         self._closed.set()
         self._pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _budget(memory: limits.Memory) -> int:
+    return min(memory.free, max(_LEAST_BUDGET, memory.total // 8))
 
 
 def _worker_count(workers: int | None) -> int:

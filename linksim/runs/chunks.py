@@ -17,6 +17,7 @@ from linksim.kernels.lanes import LANES
 from linksim.measure.setup import Setup
 from linksim.measure.simulation import Simulation, Trials
 from linksim.runs.statistics import Averager
+from linksim.runtime.passes import Spread
 from linksim.schedule.blocks import Schedule
 from linksim.schedule.facts import fingerprint, side_of
 from linksim.store.tally import Chunk, Tally
@@ -93,17 +94,19 @@ class Prepared(NamedTuple):
     entropy: int
 
 
-def prepare(job: Job, checkpoint: Checkpoint = carry_on) -> Prepared:
-    simulation = Simulation(job.schedule, job.setup, checkpoint)
+def prepare(job: Job, checkpoint: Checkpoint = carry_on, spread: Spread = map) -> Prepared:
+    simulation = Simulation(job.schedule, job.setup, checkpoint, spread)
     return Prepared(simulation, np.array(job.setup.snr_db), job.entropy)
 
 
-def run_chunk(prepared: Prepared, chunk: Chunk, checkpoint: Checkpoint = carry_on) -> Tally:
+def run_chunk(
+    prepared: Prepared, chunk: Chunk, checkpoint: Checkpoint = carry_on, spread: Spread = map
+) -> Tally:
     simulation, snr_db, entropy = prepared
     seed = np.random.SeedSequence(entropy, spawn_key=(chunk.number,))
     total, averager = None, Averager(snr_db)
     with np.errstate(all="ignore"):  # what is not finite is reported below, with its place
-        for trials in simulation.run(seed, chunk.trials, checkpoint):
+        for trials in simulation.run(seed, chunk.trials, checkpoint, spread):
             tally = Tally(averager.moments(trials), trials.power)
             if not (np.isfinite(tally.moments.mean).all() and np.isfinite(tally.power).all()):
                 raise RunError(_not_finite(trials, snr_db, chunk))

@@ -1,8 +1,9 @@
 """The Python side of the `execute` kernel: its arrays, and passes that fit in memory."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -53,16 +54,24 @@ class Layers(NamedTuple):
         return cls(points, values, np.eye(values.shape[2]))
 
 
-def run_passes(program: Program, tuning: Tuning, draw: Draw) -> Iterator[Pass]:
+Spread = Callable[[Callable[[slice], Pass], list[slice]], Iterator[Pass]]
+"""Like `map`, over the points of each pass. It may run several passes at once."""
+
+
+def run_passes(
+    program: Program, tuning: Tuning, draw: Draw, spread: Spread = map
+) -> Iterator[Pass]:
     """Run a program at every point."""
     room = _room(program, draw)
     if not program.places and _blends(program, tuning, room):
         yield _run(program, tuning, draw, slice(0, tuning.points), blended=True)
         return
     passes = -(-tuning.points // room)
-    for k in range(passes):
-        points = slice(k * tuning.points // passes, (k + 1) * tuning.points // passes)
-        yield _run(program, tuning.at(points), draw, points, blended=False)
+    edges = [k * tuning.points // passes for k in range(passes + 1)]
+    yield from spread(
+        lambda points: _run(program, tuning.at(points), draw, points, blended=False),
+        [slice(*span) for span in pairwise(edges)],
+    )
 
 
 def each_point(program: Program, tuning: Tuning, draw: Draw) -> Iterator[Reals]:
