@@ -20,7 +20,7 @@ from linksim.pipeline import execute
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 LOOSELY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-LONGEST_RUN = 3000  # slots; longer curves are checked, and left to scripts/gallery.py
+LONGEST_RUN = 200  # slots; longer curves are checked, and left to scripts/gallery.py
 
 
 def run_briefly(config):

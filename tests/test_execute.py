@@ -21,6 +21,7 @@ SIDE_LINKS = {
     "full-duplex": ["duplex", "csit"],
 }
 SHIPPED = dict(zip(SIX, ["full-duplex", "output-feedback", "shannon-feedback"] * 2, strict=True))
+WIDE = {24: (8, 8), 25: (9, 12), 26: (13, 13)}  # such solves have a kernel of their own
 
 
 def random_schedule(rng, side):
@@ -49,10 +50,20 @@ def random_schedule(rng, side):
     return net.finish()
 
 
+def wide_solve(unknowns, slots):
+    """A transmitter forwards what a receiver overheard, which takes it a solve for all symbols."""
+    net = linksim.Builder(2, 2, "full-duplex")
+    air = net.send({0: [net.symbol(0, to=0) for _ in range(unknowns)]}, slots=slots)
+    net.send({1: air.heard_by(1, 0)})
+    return net.finish()
+
+
 def random_case(seed):
     rng = np.random.default_rng(seed)
     if seed < len(SIX):
         schedule, side = build(SIX[seed], 3), SHIPPED[SIX[seed]]
+    elif seed in WIDE:
+        schedule, side = wide_solve(*WIDE[seed]), "full-duplex"
     else:
         schedule = random_schedule(rng, side := list(SIDE_LINKS)[seed % 3])
     links = {
@@ -68,7 +79,7 @@ def random_case(seed):
     return sim, next(sim.draw(np.random.SeedSequence(seed), 11))
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(27))
 def test_the_kernels_compute_what_the_reference_does(seed):
     sim, draw = random_case(seed)
     program, tuning = sim.program, sim.tuning

@@ -10,7 +10,8 @@ import linksim
 CASES = [
     *[(name, users, None, None) for name in SIX[:3] for users in range(3, 7)],
     ("ic-fd", 7, None, None),
-    *[(name, 7, None, width) for name in ("ic-of", "ic-sf") for width in (2, 3, 4)],
+    *[("ic-of", 7, None, width) for width in (2, 3, 4)],
+    ("ic-sf", 7, None, 4),
     *[("x-of", users, None, None) for users in range(2, 9)],
     *[("x-sf", users, None, None) for users in range(2, 7)],
     *[

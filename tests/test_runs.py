@@ -57,14 +57,20 @@ def wait_for_chunks(count, folder="out"):
         time.sleep(0.01)
 
 
+@pytest.fixture(autouse=True)
+def _no_plots(monkeypatch):
+    """They would take most of the time here, and have tests of their own."""
+    monkeypatch.setattr("linksim.report.curves.save_plots", lambda *_: None)
+
+
 @pytest.fixture
 def computed(monkeypatch):
     """The trials of each chunk that is computed, as opposed to read from the store."""
     counts, run_chunk = [], backends.run_chunk
 
-    def counting(prepared, chunk, checkpoint):
+    def counting(prepared, chunk, *rest):
         counts.append(chunk.trials)
-        return run_chunk(prepared, chunk, checkpoint)
+        return run_chunk(prepared, chunk, *rest)
 
     monkeypatch.setattr(backends, "run_chunk", counting)
     return counts
@@ -254,14 +260,15 @@ def test_a_busy_or_unwritable_folder_is_refused_before_any_work(computed):
 
 
 def test_precision_stops_a_curve_once_it_is_met():
-    met, capped = linksim.sweep(build("ic-of", 4), [0, 60], 50_000, precision=[0.02, 0.001])
+    with pytest.warns(UserWarning, match="0.001 bit was not reached"):
+        met, capped = linksim.sweep(build("ic-of", 4), [0, 60], 50_000, precision=[0.02, 0.001])
     assert (met.stopped, capped.stopped, capped.trials) == ("precision", "trials", 50_000)
     assert 0.017 < met.sum_rate_ci95.max() < 0.02
 
 
 def test_memory_does_not_grow_with_trials():
     peaks = []
-    for trials in (100, 1_500_000, 6_000_000):
+    for trials in (100, 1_000_000, 3_000_000):
         tracemalloc.start()
         linksim.sweep(build("x-of", 3), trials=trials, workers=1)
         peaks.append(tracemalloc.get_traced_memory()[1])

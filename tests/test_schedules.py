@@ -10,6 +10,7 @@ from linksim import schemes
 from linksim.schedule.builder import MAX_SLOTS
 from linksim.theory.cases import resolve
 
+LONGEST_BUILT = 120_000
 # The lengths that the prototype reached, from K = 3 up.
 LONGEST = {
     ("ic-fd", None): [5, 19, 187, 277, 5_783, 7_673, 91_821, 114_501],
@@ -35,6 +36,8 @@ def test_symbols_over_slots_is_the_reference_dof(scheme):
                     assert f"over the limit of {MAX_SLOTS:,}" in str(error)
                     assert case.users >= 8 - scheme.endswith("delayed")
             else:
+                if counted > LONGEST_BUILT:  # configs/theorems.yaml runs the rest
+                    continue
                 schedule = linksim.build(*case[:4])
                 assert (schedule.dof, schedule.slots) == (Fraction(row["dof"]), counted), row
 

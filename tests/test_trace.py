@@ -56,6 +56,8 @@ def test_noise_is_circular_with_unit_variance(case):
 def test_a_transmitter_sends_a_linear_function_of_what_it_knows(case):
     t, blind = trace(case), []
     for slot, tx in np.ndindex(t.x.shape[:2]):
+        if not t.x[slot, tx].any():
+            continue
         assert fit(known_to(t, tx, slot), t.x[slot, tx])[1] < 1e-9, (slot, tx)
         blind.append(fit(known_to(t, tx, 0), t.x[slot, tx])[1])
     assert max(blind) > 0.1  # its symbols alone do not explain it
@@ -82,6 +84,8 @@ def test_only_shannon_feedback_lets_the_function_depend_on_h(case):
     t = trace(case)
     other, change = trace(case, h=rayleigh(t.h.shape)), 0
     for slot, tx in np.ndindex(t.x.shape[:2]):
+        if not t.x[slot, tx].any() and not other.x[slot, tx].any():
+            continue
         weights, _ = fit(known_to(t, tx, slot), t.x[slot, tx])
         change = max(change, abs(weights @ known_to(other, tx, slot) - other.x[slot, tx]).max())
     assert change < 1e-8 if case[0].endswith("of") else change > 1

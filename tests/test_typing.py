@@ -43,7 +43,7 @@ def test_snr_points_in_files_flags_and_python(cli, monkeypatch, typed, points):
     if "(0, 20" not in typed:
         found += curves(f"curves: [{{scheme: x-of, snr_db: {typed}, users: 2}}]")
     monkeypatch.setattr("linksim.cli._measure", lambda given, *_: found.extend(given))
-    monkeypatch.setattr("linksim.api.sweeps.execute", lambda given, *_: given)
+    monkeypatch.setattr("linksim.api.sweeps._measure", lambda given, *_: given)
     assert cli("sweep", "x-of", "--users", 2, "--snr", typed).status == 0
     found.append(linksim.sweep(linksim.build("x-of", 2), typed))
     assert {curve.setup.snr_db for curve in found} == {tuple(points)}

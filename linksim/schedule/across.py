@@ -12,7 +12,7 @@ from linksim.schedule.blocks import Blocks
 from linksim.schedule.systems import KNOWN, UNUSED, Relations, Resolve, determine, pattern
 
 MAX_EQUATIONS = 300
-"""The cost of a trial is cubic in the size of a solve; at this size it is some 50 ms."""
+"""The cost of a trial is cubic in the size of a solve."""
 
 
 class Outcome(NamedTuple):
