@@ -42,7 +42,7 @@ class Progress:
         self._worked += 0 if free else work
 
     def _tick(self) -> None:
-        due = 1.0
+        due = _TICK_SECONDS if self._redraws else 1.0
         with suppress(OSError, ValueError):  # a closed terminal or a full log must not end a run
             while not self._over.wait(_TICK_SECONDS):
                 if (elapsed := time.monotonic() - self._start) >= due:
