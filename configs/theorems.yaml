@@ -14,8 +14,9 @@ curves:
   - {scheme: x-of, users: "17:64", snr_db: "200:20:240", trials: 16}
   - {scheme: x-sf, users: "2:8"}
   - {scheme: mat, users: "2:8"}
-  - {scheme: x-delayed, users: "2:7"}
+  - {scheme: x-delayed, users: "2:6"}
   - {scheme: ic-delayed, users: "3:6"}
+  - {scheme: [x-delayed, ic-delayed], users: 7, snr_db: "200:20:240", trials: 8}
   - {scheme: x-full-csit, users: "2:8", transmitters: 2}
   - {scheme: x-full-csit, users: 2, transmitters: "3:8"}
   - {scheme: ic-aligned, users: 3, parameters: {extension: "1:4"}}

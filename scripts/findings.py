@@ -23,9 +23,9 @@ Runs = Callable[[str], list[Result]]
 
 
 def _square(results: list[Result], scheme: str, decoder: str = "zf") -> list[Result]:
-    return [
-        r for r in results if (r.scheme, r.decoder, r.transmitters) == (scheme, decoder, r.users)
-    ]
+    """The curves with as many transmitters as users. x-delayed always has two."""
+    own = [r for r in results if (r.scheme, r.decoder) == (scheme, decoder)]
+    return [r for r in own if r.transmitters == r.users or scheme == "x-delayed"]
 
 
 def theorems(runs: Runs) -> Figure:
@@ -179,7 +179,7 @@ def draw_all(gallery: Path, out: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("gallery", nargs="?", type=Path, default=Path("results/gallery"))
-    parser.add_argument("--users", nargs="+", type=int, default=[2, 3, 4, 5, 6, 8, 16, 64])
+    parser.add_argument("--users", nargs="+", type=int, default=[*range(2, 9), 16, 64])
     arguments = parser.parse_args()
     try:
         draw_all(arguments.gallery, arguments.gallery / "findings")

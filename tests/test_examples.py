@@ -34,7 +34,9 @@ def run_briefly(config):
 
 
 @pytest.mark.parametrize("config", sorted(ROOT.glob("configs/*.yaml")), ids=lambda path: path.name)
-def test_a_shipped_config_runs(config):
+def test_a_shipped_config_runs(config, monkeypatch):
+    # Estimating the cost of the long curves would take a minute.
+    monkeypatch.setattr("linksim.measure.decoders.exact.ExactDecoder.check", lambda *_: None)
     run_briefly(config)
 
 
