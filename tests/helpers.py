@@ -82,3 +82,12 @@ def repeated_swap():
     for _ in range(2):
         net.send({0: two.heard_by(0), 1: one.heard_by(1)})
     return net.finish()
+
+
+def relayed_copy():
+    """A spare equation from a transmitter that has estimated the symbol, and so shrinks it."""
+    net = linksim.Builder(2, 2, "shannon-feedback")
+    symbol = net.symbol(1, to=1)
+    for tx in (1, 0):
+        net.send({tx: symbol})
+    return net.finish()

@@ -5,7 +5,15 @@ from itertools import product
 import numpy as np
 import pytest
 from dense import dense_model, each_receiver, posterior
-from helpers import SIX, assert_agrees, build, repeated_swap, simulation, standard_error
+from helpers import (
+    SIX,
+    assert_agrees,
+    build,
+    relayed_copy,
+    repeated_swap,
+    simulation,
+    standard_error,
+)
 from scipy.integrate import quad
 from scipy.linalg import null_space
 
@@ -217,7 +225,12 @@ def test_both_sparse_forms_take_a_longer_alignment(monkeypatch):
 
 @pytest.mark.parametrize(
     "schedule",
-    [*(build(*case) for case in SMALL[-4:]), build("ic-aligned", 3), repeated_swap()],
+    [
+        *(build(*case) for case in SMALL[-4:]),
+        build("ic-aligned", 3),
+        repeated_swap(),
+        relayed_copy(),
+    ],
     ids=str,
 )
 def test_ls_is_the_best_estimate_that_nulls_the_interference(schedule):

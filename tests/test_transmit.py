@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import assert_mean, build, rayleigh_rate, repeated_swap
+from helpers import assert_mean, build, rayleigh_rate, relayed_copy, repeated_swap
 
 import linksim
 from linksim.measure import soft
@@ -28,6 +28,7 @@ def assert_calibrated(sent, symbols, excess=1.0):
     [
         (build("x-of", 2), 5, {}),
         (repeated_swap(), 10, {"feedback": {"gain_db": 3}}),
+        (relayed_copy(), 3, {}),
         (build("x-sf", 3), 12, {"csit": {}}),
         (build("ic-fd", 3), 200, {"fading": {"kind": "rician", "k_db": 3}}),
         (build("ic-aligned", 3), 20, {}),
