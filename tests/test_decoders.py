@@ -1,5 +1,6 @@
 """The exact model, the decoders built on it, and error rates."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -18,13 +19,17 @@ from scipy.integrate import quad
 from scipy.linalg import null_space
 
 import linksim
+from linksim.channel.links import Links
 from linksim.errors import carry_on
 from linksim.kernels.lanes import by_trial
 from linksim.measure import analysis
 from linksim.measure.decoders import DECODERS as EVERY_DECODER
 from linksim.measure.forms import Covariance, Information
 from linksim.measure.model import Budget, Model
+from linksim.measure.setup import Setup
+from linksim.runs.chunks import Job, prepare, run_chunk
 from linksim.runtime.passes import run_passes
+from linksim.store.tally import Chunk
 
 DECODERS = ["zf", "ls", "mmse", "joint"]
 CASES = [(name, 4 if name.startswith("ic") else 3) for name in SIX]
@@ -156,6 +161,15 @@ def test_schedules_of_up_to_300_slots_run(case):
 def test_a_costly_schedule_is_refused_and_zf_is_named(decoder, case):
     with pytest.raises(ValueError, match=f"{decoder} would take too much .* use zf$"):
         linksim.run({"scheme": case[0], "users": case[1], "decoder": decoder})
+
+
+def test_a_pivot_that_cancels_to_zero_does_no_harm():
+    """This chunk has a draw in which rounding leaves no pivot, twice in the same column."""
+    job = Job(build("ic-sf", 4), Setup(Links(), (160.0,), 2, EVERY_DECODER["mmse"]), seed=1)
+    mmse = run_chunk(prepare(job), Chunk(50, 192)).moments.mean[0]
+    zf = replace(job, setup=replace(job.setup, decoder=EVERY_DECODER["zf"]))
+    expected = run_chunk(prepare(zf), Chunk(50, 192)).moments
+    assert_agrees(mmse, expected.mean[0], expected.ci95[0])  # they meet at high SNR
 
 
 def test_joint_reaches_beyond_a_thousand_slots():

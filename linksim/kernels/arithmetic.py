@@ -26,7 +26,7 @@ EXPONENT_OF_ONE = 0x3FF << 52
 _EXPONENT_OF_2_52 = 0x433 << 52
 _ROOT_HALF = int(np.float64(scalar_sqrt(0.5)).view(np.int64))
 LN2 = log(2)
-TINY = 1e-140  # gives a phase to a pivot that is exactly zero
+_TINY = 1e-140
 
 # Taylor coefficients, highest first. Each series is cut where its next term is below 1e-16.
 _ATANH = tuple(2 / n for n in range(19, 0, -2))
@@ -42,6 +42,16 @@ def zero() -> Any:
 @helper
 def abs2(z: Any) -> Any:
     return real(z) * real(z) + imag(z) * imag(z)
+
+
+@helper
+def nonzero(pivot: Any) -> Any:
+    """A pivot moved a hair away from zero, so that it has a phase.
+
+    The hair takes the pivot's sign, since the pivot may itself be minus an earlier hair.
+    """
+    sign = (bits_of(real(pivot)) >> 63) << 63
+    return pair(real(pivot) + from_bits(bits_of(splat(_TINY)) ^ sign), imag(pivot))
 
 
 @helper

@@ -6,7 +6,7 @@ e. They do not disturb a ridge, so each further ridge costs O(n^2), and not the 
 
 from typing import Any
 
-from linksim.kernels.arithmetic import TINY, abs2, zero
+from linksim.kernels.arithmetic import abs2, nonzero, zero
 from linksim.kernels.cache import helper
 from linksim.kernels.lanes import conj_times, load, offset, pair, splat, sqrt, store
 
@@ -14,7 +14,7 @@ from linksim.kernels.lanes import conj_times, load, offset, pair, splat, sqrt, s
 @helper
 def _make_reflection(x: Any, step: int, count: int) -> Any:
     """Overwrite x with the v for which (I - v v^H) x is a multiple of e_1, and return that."""
-    head = load(x, 0) + pair(splat(TINY), splat(0.0))
+    head = nonzero(load(x, 0))
     energy = abs2(head)
     size = sqrt(energy)
     for i in range(1, count):

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from linksim.arrays import Ints
-from linksim.kernels.arithmetic import TINY, abs2, zero
+from linksim.kernels.arithmetic import abs2, nonzero, zero
 from linksim.kernels.cache import helper
 from linksim.kernels.instructions import NONE
 from linksim.kernels.lanes import address, conj_times, load, offset, pair, real, splat, sqrt, store
@@ -64,7 +64,7 @@ def _enter(row: Any, x: Any, width: int, plan: Any, entries: Any, levels: Any, w
 @helper
 def _land(x: Any, r: Any, j: int, width: int) -> None:
     """Copy x to r, turned so that the diagonal is real."""
-    pivot = load(x, j) + pair(splat(TINY), splat(0.0))
+    pivot = nonzero(load(x, j))
     size = sqrt(abs2(pivot))
     store(r, j, pair(size, splat(0.0)))
     if j + 1 < width:
