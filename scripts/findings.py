@@ -128,12 +128,12 @@ def widths(runs: Runs) -> Figure:
         for axes, users in zip(row, sizes, strict=True):
             own = [r for r in _square(results, scheme) if r.users == users]
             for r in own:
-                share = r.sum_rate[1:] / r.tdma_rate[1:], r.sum_rate_ci95[1:] / r.tdma_rate[1:]
+                share = np.array([r.sum_rate, r.sum_rate_ci95])[:, 1:] / r.no_feedback_rate[1:]
                 axes.errorbar(r.snr_db[1:], *share, elinewidth=0.6, **look(r.width - 2))
             best = [str(r.width) for r in own if r.dof_theory == linksim.dof(scheme, users)]
             axes.axhline(1, color="black", linewidth=0.6)
             axes.set_title(f"{scheme} K={users}, best DoF: {' and '.join(best)}")
-            axes.set(xticks=[30, 60, 120, 180, 240], xlabel="SNR (dB)", ylabel="sum rate over TDMA")
+            axes.set(xticks=[30, 60, 120, 180, 240], xlabel="SNR (dB)", ylabel="rate over no feedback")
             axes.label_outer()
     handles = [Line2D([], [], **look(index)) for index in range(3)]
     legend_below(figure, handles, [f"width {width}" for width in (2, 3, 4)])
@@ -155,11 +155,11 @@ def side_links(runs: Runs) -> Figure:
             if points and link == "duplex":  # 0 dB is the default, and so no change
                 points[0] = default[scheme].sum_rate[0]
             axes.plot(sorted(points), [points[gain] for gain in sorted(points)], **look(index))
-        tdma = axes.axhline(results[0].tdma_rate[0], color="black", linewidth=1.3, zorder=1.9)
+        capacity = axes.axhline(results[0].no_feedback_rate[0], color="black", zorder=1.9)
         axes.set(title=link, xlabel="side link over main link (dB)")
     panels[0].set_ylabel("sum rate at 40 dB, K = 3\n(bit per channel use)")
     handles = [Line2D([], [], **look(index)) for index in range(len(SIX))]
-    legend_below(figure, [*handles, tdma], [*SIX, "TDMA"])
+    legend_below(figure, [*handles, capacity], [*SIX, "no-feedback capacity"])
     return figure
 
 

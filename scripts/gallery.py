@@ -15,7 +15,7 @@ MOST_CURVES = 12  # that one plot can show; findings.py sums up the larger runs
 for config in sorted(ROOT.glob("configs/*.yaml")):
     print(config.name, file=sys.stderr)
     if len(linksim.run(config, GALLERY / config.stem)) > MOST_CURVES:
-        for kind in ("png", "pdf"):
-            (GALLERY / config.stem / f"rates.{kind}").unlink()
+        for name in ("rates.png", "rates.pdf", "users.png", "users.pdf"):
+            (GALLERY / config.stem / name).unlink(missing_ok=True)
 findings.draw_all(GALLERY, GALLERY / "findings")
 paper_figures.redraw(GALLERY, GALLERY / "paper")
