@@ -133,7 +133,9 @@ def widths(runs: Runs) -> Figure:
             best = [str(r.width) for r in own if r.dof_theory == linksim.dof(scheme, users)]
             axes.axhline(1, color="black", linewidth=0.6)
             axes.set_title(f"{scheme} K={users}, best DoF: {' and '.join(best)}")
-            axes.set(xticks=[30, 60, 120, 180, 240], xlabel="SNR (dB)", ylabel="rate over no feedback")
+            axes.set(
+                xticks=[30, 60, 120, 180, 240], xlabel="SNR (dB)", ylabel="rate over no feedback"
+            )
             axes.label_outer()
     handles = [Line2D([], [], **look(index)) for index in range(3)]
     legend_below(figure, handles, [f"width {width}" for width in (2, 3, 4)])
