@@ -3,6 +3,7 @@
 import json
 import multiprocessing
 import os
+import pickle
 import shutil
 import signal
 import subprocess
@@ -222,6 +223,27 @@ def test_a_scheme_file_with_functions_reaches_a_cluster_once(monkeypatch):
     with Client(processes=False, n_workers=1, protocol="inproc", dashboard_address=None) as client:
         assert rates(config, client=client) == rates(config, "local")
     assert (len(prepared), stored() > 2) == (1, True)
+
+
+def test_dask_knows_the_size_of_all_that_it_holds(monkeypatch):
+    from distributed import Client
+
+    held, compute = [], worker.compute
+
+    def watched(*arguments):
+        [node] = client.cluster.workers.values()
+        for key, task in list(node.state.tasks.items()):
+            if task.dependents and (value := node.data.get(key)) is not None:
+                held.append((task.nbytes, len(pickle.dumps(value))))
+        return compute(*arguments)
+
+    monkeypatch.setattr(worker, "compute", watched)
+    config = {"scheme": "ic-sf", "users": 5, "snr_db": 20, "trials": 100}
+    with Client(processes=False, n_workers=1, protocol="inproc", dashboard_address=None) as client:
+        linksim.run(config, client=client, progress=False)
+    believed, real = np.array(held).T
+    assert real.max() > 10_000
+    assert believed == pytest.approx(real, rel=0.05)
 
 
 @posix
