@@ -28,3 +28,12 @@ def cli(monkeypatch, capsys):
         return Outcome(stop.value.code, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def client():
+    """A Dask cluster of one worker in this process, so that a test's patches reach it."""
+    from distributed import Client
+
+    with Client(processes=False, n_workers=1, protocol="inproc", dashboard_address=None) as client:
+        yield client

@@ -447,9 +447,7 @@ def test_the_content_and_not_the_path_resumes_a_run(monkeypatch):
     assert len(list(Path("out/samples").iterdir())) == 2
 
 
-def test_snapshots_reach_a_cluster_once_and_without_their_file(monkeypatch):
-    from distributed import Client
-
+def test_snapshots_reach_a_cluster_once_and_without_their_file(monkeypatch, client):
     np.save("h.npy", h := site(20_000))
     config = {"scheme": ["x-of", "tdma"], "users": 2, "snr_db": 10, "trials": 9000}
     local = linksim.run({**config, "fading": {"samples": h}}, progress=False)
@@ -461,7 +459,6 @@ def test_snapshots_reach_a_cluster_once_and_without_their_file(monkeypatch):
         return send(self, content)
 
     monkeypatch.setattr(cluster.Cluster, "_send", counted)
-    with Client(processes=False, n_workers=1, protocol="inproc", dashboard_address=None) as client:
-        remote = linksim.run({**config, "fading": "h.npy"}, client=client, progress=False)
+    remote = linksim.run({**config, "fading": "h.npy"}, client=client, progress=False)
     assert [r.sum_rate for r in remote] == [r.sum_rate for r in local]
     assert h.nbytes < sum(sizes) < 1.1 * h.nbytes

@@ -213,21 +213,16 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(undisturbed):
                 client.run(exec, RESTORED, {}, workers=[odd])
 
 
-def test_a_scheme_file_with_functions_reaches_a_cluster_once(monkeypatch):
-    from distributed import Client
-
+def test_a_scheme_file_with_functions_reaches_a_cluster_once(monkeypatch, client):
     Path("mine.py").write_text(PRECODED)
     config = {"scheme": "mine.py:beam", "snr_db": [0, 20], "trials": 3000}
     prepared, prepare = [], worker.prepare
     monkeypatch.setattr(worker, "prepare", lambda job: prepared.append(job) or prepare(job))
-    with Client(processes=False, n_workers=1, protocol="inproc", dashboard_address=None) as client:
-        assert rates(config, client=client) == rates(config, "local")
+    assert rates(config, client=client) == rates(config, "local")
     assert (len(prepared), stored() > 2) == (1, True)
 
 
-def test_dask_knows_the_size_of_all_that_it_holds(monkeypatch):
-    from distributed import Client
-
+def test_dask_knows_the_size_of_all_that_it_holds(monkeypatch, client):
     held, compute = [], worker.compute
 
     def watched(*arguments):
@@ -239,8 +234,7 @@ def test_dask_knows_the_size_of_all_that_it_holds(monkeypatch):
 
     monkeypatch.setattr(worker, "compute", watched)
     config = {"scheme": "ic-sf", "users": 5, "snr_db": 20, "trials": 100}
-    with Client(processes=False, n_workers=1, protocol="inproc", dashboard_address=None) as client:
-        linksim.run(config, client=client, progress=False)
+    linksim.run(config, client=client, progress=False)
     believed, real = np.array(held).T
     assert real.max() > 10_000
     assert believed == pytest.approx(real, rel=0.05)
