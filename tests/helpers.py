@@ -91,3 +91,7 @@ def relayed_copy():
     for tx in (1, 0):
         net.send({tx: symbol})
     return net.finish()
+
+
+def fresh(net, tx, to, count):
+    return [net.symbol(tx, to=to) for _ in range(count)]

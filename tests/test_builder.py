@@ -3,10 +3,11 @@
 import runpy
 from fractions import Fraction
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT
+from helpers import ROOT, assert_mean
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -182,3 +183,77 @@ def test_a_schedule_shows_its_phases_in_a_notebook():
     page = net.finish()._repr_html_()
     assert "&lt;mine&gt;" in page and "DoF 1/3" in page and "rx_antennas (2,)" in page
     assert "<td>a &amp; b</td><td>3</td>" in page
+
+
+def test_global_feedback_gives_every_transmitter_every_output_over_its_own_link():
+    net = Builder(2, 3, "global-feedback")
+    heard = net.send({0: net.symbol(0, to=0)}).heard_by(2)
+    net.send({0: heard, 1: heard})
+    t = linksim.trace(net.finish(), 20, draws=4000, feedback={"gain_db": 0})
+    noise = t.x[1] / np.sqrt(100 / 102) - t.y[0, 2]
+    assert_mean(abs(noise.T) ** 2, 1)
+    assert_mean(noise[0] * noise[1].conj(), 0)
+
+
+def test_a_list_of_side_information_is_its_union():
+    def scheme(side):
+        net = Builder(2, 2, side)
+        one, two = (net.send({tx: net.symbol(tx, to=rx) for tx in (0, 1)}) for rx in (0, 1))
+        net.send({0: [one.heard_by(1), two.heard_by(0)]})
+        return net.finish()
+
+    listed, named = scheme(["output-feedback", "delayed-csit"]), scheme("shannon-feedback")
+    np.testing.assert_array_equal(linksim.trace(listed).x, linksim.trace(named).x)
+
+
+@pytest.mark.parametrize(
+    ("misuse", "words"),
+    [
+        (lambda net, air, s: Builder(2, 2, "none", tx_antennas=[1, 2, 3]), "one for each of 2"),
+        (lambda net, air, s: Builder(2, 2, "none", rx_antennas=0), "rx_antennas must be"),
+        (lambda net, air, s: Builder(2, 2, ["none", "telepathy"]), "unknown side information"),
+        (lambda net, air, s: Builder(2, 2, []), "unknown side information"),
+        (lambda net, air, s: air.heard_by(0, antenna=1), "antenna must be"),
+        (lambda net, air, s: air.isolate(0, keep=[]), "a transmitter to keep"),
+        (lambda net, air, s: air.isolate(0, keep=[0], null=[0]), "in both"),
+        (lambda net, air, s: air.isolate(0, keep=[2]), "takes no part"),
+        (lambda net, air, s: air.isolate(0, keep=[0], null=[1]), "slot 1: RX1 can isolate nothing"),
+        (lambda net, air, s: net.send({0: s}, precoders={1: [1]}), "transmitters of this send"),
+        (lambda net, air, s: net.send({0: s}, 2, {0: [[1, 2]]}), r"2 rows .* shape \(1, 2\)"),
+        (lambda net, air, s: net.send({0: s}, 2, {0: [0, 0]}), "is zero"),
+        (lambda net, air, s: net.send({0: s}, 2, {0: [np.nan, 1]}), "finite"),
+        (lambda net, air, s: net.send({0: [s, s]}, precoders={0: len}), "each signal once"),
+        (lambda net, air, s: net.mix([s], weights=lambda h: [[1], [0]]), "a row of zeros"),
+    ],
+)
+def test_misuse_of_a_linear_scheme(misuse, words):
+    net = Builder(3, 2, "delayed-csit")
+    air = net.send({0: (symbol := net.symbol(0, to=0)), 1: net.symbol(1, to=0)})
+    with pytest.raises(ValueError, match=words):
+        misuse(net, air, symbol)
+
+
+def test_parameters_reach_the_function_and_a_list_gives_a_curve_each(cli):
+    Path("mine.py").write_text(
+        "from linksim import Builder\n"
+        "def repeat(times=1, name='custom'):\n"
+        "    net = Builder(1, 1, 'none', name)\n"
+        "    net.send({0: net.symbol(0, to=0)}, slots=times)\n"
+        "    return net.finish()\n"
+    )
+    assert linksim.build("mine.py:repeat", times=3).slots == 3
+    curves = [
+        {"scheme": "mine.py:repeat", "parameters": {"times": "1:2", "name": "again"}},
+        {"scheme": "ic-aligned", "users": 3},
+        {"scheme": "tdma", "users": 1},
+    ]
+    config = {"snr_db": 10, "trials": 8, "parameters": {"extension": [2, 3]}, "curves": curves}
+    linksim.run(config, "out", progress=False)
+    results = linksim.load("out")
+    assert [result.slots for result in results] == [1, 2, 5, 7, 1]
+    assert results[1].label == "again K=1, times=2, name=again"
+    assert [result.parameters for result in results[2:]] == [{"extension": 2}, {"extension": 3}, {}]
+    assert "in 4 slots" in cli("verify", "mine.py:repeat", "--parameters", "{times: 4}").out
+    assert "7/5" in cli("dof", "ic-aligned", "--users", 3, "--parameters", "{extension: 2}").out
+    status, _, error = cli("sweep", "mine.py:repeat", "--parameters", "{time: 4}")
+    assert status == 2 and "no parameter time; it takes times, name" in error

@@ -168,3 +168,21 @@ def test_csit_errors_have_their_variance_and_differ_between_transmitters():
 def test_bad_arguments(options, words):
     with pytest.raises(ValueError, match=words):
         trace(("x-of", 2), **options)
+
+
+@pytest.mark.parametrize("fill", [0, 1])
+@pytest.mark.parametrize("case", [("x-of", 2), ("ic-sf", 3), ("x-delayed", 2)], ids=str)
+def test_a_singular_channel_names_its_slot_and_receiver(case, fill):
+    h = np.full(linksim.trace(build(*case)).h.shape, fill)
+    with pytest.raises(linksim.RunError, match=r"slot 1: h leaves RX1 with a singular"):
+        linksim.trace(build(*case), h=h)
+
+
+def test_one_singular_slot_is_found_and_weak_channels_are_not_singular():
+    schedule = build("x-of", 2)
+    h = linksim.trace(schedule).h
+    weak = linksim.trace(schedule, 240, h=h * 1e-4)
+    np.testing.assert_allclose(weak.estimates, weak.symbols, atol=1e-2)
+    h[1] = [[1, 2], [2, 4]]
+    with pytest.raises(linksim.RunError, match="slot 2: h leaves RX2"):
+        linksim.trace(schedule, h=h)

@@ -1,0 +1,154 @@
+"""Snapshots are read from every kind of file, and count by their content."""
+
+import json
+import pickle
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+from helpers import build, table
+from sites import H, site, sweep
+
+import linksim
+from linksim.config.expand import expand_config, read_config
+from linksim.errors import InputError
+from linksim.runs import chunks, cluster
+
+
+def fading_of(fading, users=2):
+    [curve] = expand_config({"scheme": "x-of", "users": users, "fading": fading}, Path())
+    return curve.setup.links.fading
+
+
+def save_7_3(path, variables):
+    """As MATLAB does: a header in HDF5's user block, reversed axes, and pairs of fields."""
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in variables.items():
+            pairs = np.rec.fromarrays([value.T.real, value.T.imag], names="real,imag")
+            file[name] = pairs if np.iscomplexobj(value) else value.T
+            file[name].attrs["MATLAB_class"] = np.bytes_("single")
+    with Path(path).open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
+LAST = np.moveaxis(H, 0, -1)
+WRITERS = {
+    "first.npy": lambda path: np.save(path, H),
+    "double.npy": lambda path: np.save(path, np.asfortranarray(LAST, ">c16")),
+    "several.npz": lambda path: np.savez_compressed(path, H=H, at=np.eye(3), notes=[{}]),
+    "v5.mat": lambda path: scipy.io.savemat(path, {"H": LAST, "fc": 3.5e9, "site": "lab"}),
+    "struct.mat": lambda path: scipy.io.savemat(path, {"data": {"H": LAST}}, do_compression=True),
+    "v73.mat": lambda path: save_7_3(path, {"data/H": LAST, "fc": np.ones((1, 1))}),
+    "v73-first.mat": lambda path: save_7_3(path, {"H": H.astype(complex)}),
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_every_kind_of_file_gives_the_same_snapshots(name):
+    WRITERS[name](name)
+    snapshots = fading_of({"file": name}, 3).snapshots
+    np.testing.assert_array_equal(snapshots.h, H)
+    assert snapshots.digest == fading_of({"samples": list(H)}, 3).snapshots.digest
+
+
+def test_a_path_starts_at_the_config_or_at_home_and_is_read_once(monkeypatch):
+    Path("lab").mkdir()
+    np.save("lab/h.npy", H)
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(Path("lab").absolute()))
+    for fading in ("{file: h.npy}", "~/h.npy"):
+        Path("lab/a.yaml").write_text(f"scheme: [x-of, tdma]\nusers: 3\nfading: {fading}\n")
+        one, two = read_config(Path("lab/a.yaml"))
+        assert one.label == "x-of K=3, h.npy"
+        assert one.setup.links.fading.snapshots is two.setup.links.fading.snapshots
+
+
+def test_ambiguity_asks_and_can_be_answered():
+    np.savez("two.npz", up=H, down=LAST[..., :30])
+    with pytest.raises(
+        InputError, match=r"up of shape \(40, 3, 3\), down .*\(3, 3, 30\).*variable"
+    ):
+        fading_of({"file": "two.npz"}, 3)
+    assert len(fading_of({"file": "two.npz", "variable": "down"}, 3).snapshots.h) == 30
+
+    cube = site(2)
+    with pytest.raises(InputError, match=r"\(2, 2, 2\).*snapshot_axis: first"):
+        sweep("tdma", {"samples": cube})
+    fading = {"samples": cube, "snapshot_axis": "last", "order": "recorded", "normalise": "no"}
+    traced = linksim.trace(build("tdma", 2), fading=fading)
+    np.testing.assert_allclose(traced.h, np.moveaxis(cube, -1, 0))
+
+
+class Trap:
+    def __reduce__(self):
+        return Path.touch, (Path("unpickled"),)
+
+
+def test_nothing_is_unpickled():
+    objects = np.full((9, 2, 2), Trap())
+    np.save("a.npy", objects)
+    np.savez("a.npz", H=objects)
+    Path("b.npy").write_bytes(pickle.dumps(Trap()))
+    for name in ("a.npy", "a.npz", "b.npy"):
+        with pytest.raises(InputError, match=r"not numbers|is not a \.npy"):
+            fading_of({"file": name})
+    assert not Path("unpickled").exists()
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_file_that_is_cut_short(name):
+    WRITERS[name](name)
+    Path(name).write_bytes(Path(name).read_bytes()[:-900])
+    with pytest.raises(InputError, match="damaged or cut short"):
+        fading_of({"file": name}, 3)
+
+
+def test_version_7_3_without_h5py(monkeypatch):
+    save_7_3("a.mat", {"H": LAST})
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    with pytest.raises(InputError, match=r"needs h5py.*-v7"):
+        fading_of({"file": "a.mat"}, 3)
+
+
+def test_the_content_and_not_the_path_resumes_a_run(monkeypatch):
+    def run(name, workers=1):
+        return sweep("x-of", {"file": name}, 3, 6000, out="out", workers=workers)
+
+    monkeypatch.setattr("linksim.report.curves.save_plots", lambda *_: None)
+    WRITERS["first.npy"]("a.npy")
+    WRITERS["v5.mat"]("b.mat")
+    first = run("a.npy", workers=3)
+    np.testing.assert_array_equal(
+        sweep("x-of", {"samples": H}, 3, 6000, workers=1).sum_rate, first.sum_rate
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr(chunks, "Simulation", None)  # nothing may be computed
+        np.testing.assert_array_equal(run("b.mat").sum_rate, first.sum_rate)
+    record = json.loads(Path("out/run.json").read_text())
+    assert record["results"][0]["snapshot_scale"] == first.snapshot_scale
+    assert float(table(Path("out/summary.csv"))[0]["snapshot_scale"]) > 1000
+    np.testing.assert_array_equal(linksim.run(record["config"])[0].sum_rate, first.sum_rate)
+
+    np.save("a.npy", np.vstack([H[:-1], 2 * H[-1:]]))
+    assert (run("a.npy").sum_rate != first.sum_rate).all()
+    assert len(list(Path("out/samples").iterdir())) == 2
+
+
+def test_snapshots_reach_a_cluster_once_and_without_their_file(monkeypatch, client):
+    np.save("h.npy", h := site(20_000))
+    config = {"scheme": ["x-of", "tdma"], "users": 2, "snr_db": 10, "trials": 9000}
+    local = linksim.run({**config, "fading": {"samples": h}}, progress=False)
+    sizes, send = [], cluster.Cluster._send
+
+    def counted(self, content):
+        Path("h.npy").unlink(missing_ok=True)
+        sizes.append(len(content))
+        return send(self, content)
+
+    monkeypatch.setattr(cluster.Cluster, "_send", counted)
+    remote = linksim.run({**config, "fading": "h.npy"}, client=client, progress=False)
+    assert [r.sum_rate for r in remote] == [r.sum_rate for r in local]
+    assert h.nbytes < sum(sizes) < 1.1 * h.nbytes
