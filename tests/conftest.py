@@ -20,6 +20,8 @@ def _scratch_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def cli(monkeypatch, capsys):
     """The command line, in this process. Any exception but an exit fails the test."""
+    # The clock would add a line to `err` whenever the machine is slow. It has a test of its own.
+    monkeypatch.setattr("linksim.progress._TICK_SECONDS", 3600)
 
     def call(*words):
         monkeypatch.setattr(sys, "argv", ["linksim", *map(str, words)])
