@@ -193,8 +193,8 @@ def dof(
     csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False,
 ) -> None:
     """Print exact DoF as fractions."""
-    from linksim.config.ranges import read_counts
-    from linksim.config.values import read_whole
+    from linksim.reading.ranges import read_counts
+    from linksim.reading.values import read_whole
     from linksim.report.theory import dof_csv, dof_notes, dof_table
 
     sys.set_int_max_str_digits(0)  # the fractions of large networks have thousands of digits

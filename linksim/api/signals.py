@@ -11,11 +11,11 @@ from linksim.channel.links import Links
 from linksim.config.expand import (
     read_links,
 )
-from linksim.config.ranges import read_snr
 from linksim.config.settings import DEFAULT_SEED, MAX_SEED
-from linksim.config.values import read_whole
 from linksim.errors import keyed, under
 from linksim.measure.waveforms import Trace, Tracer, noiseless_error
+from linksim.reading.ranges import read_snr
+from linksim.reading.values import read_whole
 from linksim.schedule.blocks import Schedule
 from linksim.spelling import any_spelling
 

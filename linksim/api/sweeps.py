@@ -15,9 +15,9 @@ from linksim.config.expand import (
     read_config,
 )
 from linksim.config.settings import DEFAULT_SEED
-from linksim.config.values import read_path
 from linksim.errors import InputError, InputWarning, keyed
 from linksim.pipeline import execute
+from linksim.reading.values import read_path
 from linksim.report.summary import missed_precision
 from linksim.schedule.blocks import Schedule
 from linksim.spelling import any_spelling, find_name

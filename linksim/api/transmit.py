@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from linksim.api.arguments import LinkArguments, check_schedule
 from linksim.arrays import Complexes
 from linksim.config.expand import read_links
-from linksim.config.ranges import read_snr
 from linksim.config.settings import DEFAULT_SEED, MAX_SEED
-from linksim.config.values import read_name, read_whole
 from linksim.errors import InputError, keyed, under
 from linksim.measure.decoders import DECODERS, no_estimates
 from linksim.measure.setup import Candidate, Setup
 from linksim.measure.simulation import Simulation
 from linksim.measure.transmission import Transmission, send
+from linksim.reading.ranges import read_snr
+from linksim.reading.values import read_name, read_whole
 from linksim.schedule.blocks import Schedule
 from linksim.spelling import any_spelling
 

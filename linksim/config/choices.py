@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from linksim.config.matrices import depth
-from linksim.config.ranges import read_several
 from linksim.errors import InputError, InputWarning, under
+from linksim.reading.matrices import depth
+from linksim.reading.ranges import read_several
 from linksim.schemes.custom import is_custom
 from linksim.spelling import find_name, means_absent
 from linksim.theory.cases import NAMES

@@ -18,10 +18,10 @@ from linksim.config.document import Document
 from linksim.config.labels import distinct, entry_labels
 from linksim.config.links import Links as LinkSettings
 from linksim.config.settings import DEFAULT_SEED, MAX_SEED, CurveSettings, Options
-from linksim.config.values import Settings, checked, read_keys, read_path, read_whole
 from linksim.errors import InputError, under
 from linksim.measure.decoders import DECODERS, no_estimates
 from linksim.measure.setup import Candidate, Setup
+from linksim.reading.values import Settings, checked, read_keys, read_path, read_whole
 from linksim.schedule.blocks import Schedule, SideInformation
 from linksim.schedule.facts import side_of
 from linksim.schedule.planner import plan

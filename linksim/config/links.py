@@ -21,9 +21,9 @@ from pydantic import (
 from linksim.channel import fading, links
 from linksim.channel.fading import FadingKind, Order
 from linksim.channel.links import Power
-from linksim.config.matrices import read_matrix
-from linksim.config.values import Settings, number, one_of, read_decimal, read_path, read_truth
 from linksim.errors import InputError
+from linksim.reading.matrices import read_matrix
+from linksim.reading.values import Settings, number, one_of, read_decimal, read_path, read_truth
 from linksim.spelling import find_name
 
 

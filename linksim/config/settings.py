@@ -10,10 +10,10 @@ from pydantic import BeforeValidator, Field, PlainSerializer, WithJsonSchema
 
 from linksim.channel.modulation import MODULATIONS
 from linksim.config.links import Links
-from linksim.config.ranges import read_snr
-from linksim.config.values import number, one_of, read_decimal, whole
 from linksim.errors import InputError
 from linksim.measure.decoders import DECODERS
+from linksim.reading.ranges import read_snr
+from linksim.reading.values import number, one_of, read_decimal, whole
 
 DEFAULT_SEED = 1
 MAX_SEED = 2**128

@@ -207,6 +207,10 @@ imag = _primitive("imag", REAL, (COMPLEX,), lambda b, z: b.extract_value(z, 1))
 sqrt = _primitive("sqrt", REAL, (REAL,), _sqrt)
 minimum = _primitive("minimum", REAL, (REAL, REAL), _extreme("<"))
 maximum = _primitive("maximum", REAL, (REAL, REAL), _extreme(">"))
+# 1 where the first number is the greater, else 0.
+above = _primitive(
+    "above", REAL, (REAL, REAL), lambda b, x, y: b.uitofp(b.fcmp_ordered(">", x, y), _DOUBLES)
+)
 bits_of = _primitive("bits_of", BITS, (REAL,), lambda b, x: b.bitcast(x, _WORDS))
 from_bits = _primitive("from_bits", REAL, (BITS,), lambda b, x: b.bitcast(x, _DOUBLES))
 conj_times = _primitive(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from linksim.arrays import Mask
-from linksim.config.values import read_whole
+from linksim.reading.values import read_whole
 from linksim.report.text import counted, listed, table
 from linksim.schedule.blocks import Schedule
 from linksim.schedule.facts import phases, side_of

@@ -3,7 +3,7 @@
 import numpy as np
 
 from linksim.channel.links import describe_links
-from linksim.config.values import SNR_RANGE_DB
+from linksim.reading.values import SNR_RANGE_DB
 from linksim.report.text import listed, table
 from linksim.store.result import Result
 

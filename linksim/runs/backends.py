@@ -6,8 +6,8 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any, Protocol
 
-from linksim.config.values import read_whole
 from linksim.errors import RunError, keyed, under
+from linksim.reading.values import read_whole
 from linksim.runs import limits
 from linksim.runs.chunks import Job, Prepared, prepare, run_chunk
 from linksim.runs.cluster import Cluster, connect

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from linksim.config.values import SNR_RANGE_DB, read_decimal, read_keys, read_whole, tidy, within
+from linksim.reading.values import SNR_RANGE_DB, read_decimal, read_keys, read_whole, tidy, within
 
 MAX_POINTS = 1000
 

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from linksim.config.values import read_decimal, tidy, within
+from linksim.reading.values import read_decimal, tidy, within
 
 _BETWEEN_ROWS = re.compile(r";|\n|\][\s,]*\[")
 

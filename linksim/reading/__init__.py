@@ -1,0 +1,1 @@
+"""Numbers, names, ranges and matrices, read as people type them."""
