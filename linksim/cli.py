@@ -145,8 +145,8 @@ def _measure(
     quiet: bool,
 ) -> None:
     from linksim.pipeline import execute
-    from linksim.report.summary import summary_table
     from linksim.store.folder import default_folder
+    from linksim.store.summary import summary_table
 
     folder = out or default_folder(name)
     try:
@@ -170,9 +170,9 @@ def plot(
 ) -> None:
     """Redraw the plots of a stored run, and print its summary."""
     from linksim.report.curves import save_plots
-    from linksim.report.summary import summary_table
     from linksim.store.files import load_results
     from linksim.store.ownership import PLOTS, refuse_foreign
+    from linksim.store.summary import summary_table
 
     results = load_results(folder)
     names = PLOTS[: 4 if any(result.modulation for result in results) else 2]

@@ -10,8 +10,8 @@ from helpers import ROOT, SIGMAS, build, rayleigh_rate
 import linksim
 from linksim.channel.crossover import Crossover, Lead, find_crossover
 from linksim.channel.yardsticks import Medium
-from linksim.report.summary import summary_table
 from linksim.store.comparison import compare
+from linksim.store.summary import summary_table
 
 DOUBLING = 10 * np.log10(2)
 

@@ -18,12 +18,12 @@ from linksim.config.settings import DEFAULT_SEED
 from linksim.errors import InputError, InputWarning, keyed
 from linksim.pipeline import execute
 from linksim.reading.values import read_path
-from linksim.report.summary import missed_precision
 from linksim.schedule.blocks import Schedule
 from linksim.spelling import any_spelling, find_name
 from linksim.store.files import load_results
 from linksim.store.folder import default_folder
 from linksim.store.result import Result
+from linksim.store.summary import missed_precision
 
 Snr = str | float | Iterable[float] | Mapping[str, float]
 Folder = str | os.PathLike[str]

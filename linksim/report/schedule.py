@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from linksim.arrays import Mask
 from linksim.reading.values import read_whole
-from linksim.report.text import counted, listed, table
 from linksim.schedule.blocks import Schedule
 from linksim.schedule.facts import phases, side_of
 from linksim.schedule.naming import tell_slot
+from linksim.text import counted, listed, table
 
 
 def read_slots(text: str | None, slots: int) -> range:

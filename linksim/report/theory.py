@@ -3,7 +3,7 @@
 from fractions import Fraction
 from math import isinf
 
-from linksim.report.text import table
+from linksim.text import table
 from linksim.theory.cases import Case
 from linksim.theory.closed_forms import closed_form
 from linksim.theory.limits import limit

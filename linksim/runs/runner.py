@@ -17,7 +17,8 @@ from linksim.runs import limits
 from linksim.runs.backends import Backend
 from linksim.runs.chunks import Job, chunks_of
 from linksim.runs.summary import summarise
-from linksim.store.result import Result, Stopped
+from linksim.store.fields import Stopped
+from linksim.store.result import Result
 from linksim.store.samples import Samples
 from linksim.store.tally import Chunk, Tally
 

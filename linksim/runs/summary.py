@@ -13,7 +13,8 @@ from linksim.runs.statistics import has_converged, split
 from linksim.schedule.blocks import SIDE_INFORMATION, Schedule, SideInformation, combine_sides
 from linksim.schedule.facts import is_time_sharing, nodes_of, side_of, slots_sent
 from linksim.store.comparison import compare
-from linksim.store.result import Result, Stopped
+from linksim.store.fields import Stopped
+from linksim.store.result import Result
 from linksim.store.tally import Tally
 
 

@@ -1,0 +1,70 @@
+"""What is known about one curve once its trials are done."""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, Literal
+
+from linksim.arrays import Reals
+
+Stopped = Literal["trials", "precision", "interrupted"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ResultFields:
+    label: str
+    scheme: str
+    users: int
+    transmitters: int
+    width: int | None
+    decoder: str
+    modulation: str | None
+    links: dict[str, Any]
+    ideal_links: bool
+    symbols: int
+    slots: int
+    trials: int
+    stopped: Stopped
+    snr_db: Reals
+    sum_rate: Reals
+    sum_rate_ci95: Reals
+    user_rates: Reals
+    user_rates_ci95: Reals
+    tx_power: Reals
+    tdma_rate: Reals
+    local_slope: Reals
+    local_slope_ci95: Reals
+    dof_measured: float | None
+    dof_ci95: float | None
+    converged: bool
+    crossover_db: float | None
+    crossover: str
+    ber: Reals | None
+    ber_ci95: Reals | None
+    ser: Reals | None
+    ser_ci95: Reals | None
+    side_information: str | None = None
+    tx_antennas: tuple[int, ...] | None = None
+    rx_antennas: tuple[int, ...] | None = None
+    parameters: dict[str, Any] = field(default_factory=dict)
+    precision: float | None = None
+    no_feedback_rate: Reals | None = None
+    no_feedback_reason: str | None = None
+    ceiling_rate: Reals | None = None
+    ceiling_reason: str | None = None
+    breakeven_db: float | None = None
+    breakeven_ci95: float | None = None
+    breakeven: str = "none"
+    crossover_ci95: float | None = None
+    offset_db: float | None = None
+    offset_ci95: float | None = None
+    ebn0_db: Reals | None = None
+    user_ber: Reals | None = None
+    user_ber_ci95: Reals | None = None
+    user_ser: Reals | None = None
+    user_ser_ci95: Reals | None = None
+    snapshot_scale: float | None = None
+
+    @property
+    def dof_theory(self) -> Fraction:
+        """Symbols per slot: the DoF with ideal links."""
+        return Fraction(self.symbols, self.slots)
