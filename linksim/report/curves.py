@@ -6,11 +6,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from linksim.report.error_rates import errors_figure
-from linksim.report.lines import Key, curve_entries, finish_legend
+from linksim.report.lines import Guides, curve_entries, finish_legend
 from linksim.report.rates import draw_gains, draw_rates, draw_slopes, list_extrapolated
 from linksim.report.style import COLUMN_INCHES, legend_within, new_figure, save_figure, styled
 from linksim.report.users import users_differ, users_figure
 from linksim.store.result import Result
+from linksim.text import counted
 
 _MOST_IN_ONE_COLUMN = 6  # as many as there are colours
 _MOST_COLUMNS = 3
@@ -29,12 +30,12 @@ def rates_figure(results: list[Result]) -> Figure:
     with styled():
         figure = new_figure(sum(inches), COLUMN_INCHES * len(columns))
         grid = figure.add_gridspec(len(inches) + split, len(columns))
-        key: Key = {}
+        guides: Guides = {}
         for place, own in enumerate(columns):
             top = figure.add_subplot(grid[0, place])
             rows = [slope_row, 1] if compared else [slope_row]
             panels = [top, *(figure.add_subplot(grid[row, place], sharex=top) for row in rows)]
-            key |= draw_panels(panels, own)
+            guides |= draw_panels(panels, own)
             list_extrapolated(top, own)
             for axes in panels[::2]:
                 axes.set_xlabel("")
@@ -48,17 +49,17 @@ def rates_figure(results: list[Result]) -> Figure:
             figure.set_figheight(sum(inches))
         grid.set_height_ratios(inches)
         entries = [] if split else curve_entries(list(enumerate(results)))
-        finish_legend(figure, entries, key, results)
+        finish_legend(figure, entries, guides, results)
         figure.align_ylabels()
     return figure
 
 
-def draw_panels(panels: list[Axes], results: list[Result]) -> Key:
+def draw_panels(panels: list[Axes], results: list[Result]) -> Guides:
     """Sum rates in the first panel, slopes in any second, and gains in any third."""
-    key: Key = {}
+    guides: Guides = {}
     for axes, draw in zip(panels, (draw_rates, draw_slopes, draw_gains), strict=False):
-        key |= draw(axes, results)
-    return key
+        guides |= draw(axes, results)
+    return guides
 
 
 def _columns(results: list[Result]) -> list[list[Result]]:
@@ -72,7 +73,7 @@ def _columns(results: list[Result]) -> list[list[Result]]:
 
 def _size(result: Result) -> str:
     def nodes(count: int, kind: str, antennas: tuple[int, ...] | None) -> str:
-        words = f"{count} {kind}{'s' * (count != 1)}"
+        words = counted(count, kind)
         several = antennas and max(antennas) > 1
         return f"{words} ({'+'.join(map(str, antennas or ()))} antennas)" if several else words
 

@@ -15,7 +15,7 @@ from linksim.report.labels import line_label
 from linksim.report.style import legend_below, look
 from linksim.store.result import Result
 
-Key = dict[str, Artist]  # the legend's entries for all that is not a measured curve
+Guides = dict[str, Artist]  # the legend's entries for all that is not a measured curve
 Entries = list[tuple[Artist, str]]
 SNR = "SNR (dB)"
 _MOST_IN_LEGEND = 60
@@ -48,10 +48,10 @@ def curve_entries(curves: list[tuple[int, Result]]) -> Entries:
     return entries
 
 
-def finish_legend(figure: Figure, entries: Entries, key: Key, results: list[Result]) -> None:
+def finish_legend(figure: Figure, entries: Entries, guides: Guides, results: list[Result]) -> None:
     if not all(result.ideal_links for result in results):
-        key = key | {"\N{DAGGER} links not ideal": _blank()}
-    entries = entries + [(handle, words) for words, handle in key.items()]
+        guides = guides | {"\N{DAGGER} links not ideal": _blank()}
+    entries = entries + [(handle, words) for words, handle in guides.items()]
     legend_below(figure, *zip(*entries, strict=True))
 
 

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from linksim.channel.links import describe_links
-from linksim.report.lines import SNR, Key, draw_curve, ink
+from linksim.report.lines import SNR, Guides, draw_curve, ink
 from linksim.report.style import look
 from linksim.store.result import Result
 
@@ -23,27 +23,27 @@ _TDMA, _CAPACITY, _CEILING = _STYLES
 _MOST_EXTRAPOLATED = 6
 
 
-def draw_rates(axes: Axes, results: list[Result]) -> Key:
+def draw_rates(axes: Axes, results: list[Result]) -> Guides:
     for index, r in enumerate(results):
         draw_curve(axes, r.snr_db, r.sum_rate, r.sum_rate_ci95, index, r.label)
-    key: Key = {}
+    guides: Guides = {}
     laws = _tdma_by_law(results)
     for k, (law, points) in enumerate(laws.items()):
         name = _TDMA + (f", {law or 'rayleigh'}" if law or len(laws) > 1 else "")
         dashes = {"linestyle": (0, (2 + 2 * k, 1))} if k else {}
-        _reference(axes, key, name, points, _STYLES[_TDMA] | dashes)
+        _reference(axes, guides, name, points, _STYLES[_TDMA] | dashes)
     capacities = _distinct(results, "no_feedback_rate")
     for points in capacities:
         thin = {"linewidth": 0.5} if len(capacities) > 1 else {}  # or they merge into a bar
-        _reference(axes, key, _CAPACITY, points, _STYLES[_CAPACITY] | thin)
+        _reference(axes, guides, _CAPACITY, points, _STYLES[_CAPACITY] | thin)
     if _one_network(results):
         for points in _distinct(results, "ceiling_rate"):
-            _reference(axes, key, _CEILING, points, _STYLES[_CEILING])
+            _reference(axes, guides, _CEILING, points, _STYLES[_CEILING])
     axes.set(xlabel=SNR, ylabel="sum rate (bit per channel use)")
-    return key
+    return guides
 
 
-def draw_slopes(axes: Axes, results: list[Result]) -> Key:
+def draw_slopes(axes: Axes, results: list[Result]) -> Guides:
     for index, r in enumerate(results):
         middles = (r.snr_db[1:] + r.snr_db[:-1]) / 2
         draw_curve(axes, middles, r.local_slope, r.local_slope_ci95, index, r.label)
@@ -55,27 +55,28 @@ def draw_slopes(axes: Axes, results: list[Result]) -> Key:
     return {"theory slope" if ideal else "ideal DoF": Line2D([], [], color="0.3", **_THEORY)}
 
 
-def draw_gains(axes: Axes, results: list[Result]) -> Key:
+def draw_gains(axes: Axes, results: list[Result]) -> Guides:
     """Each curve less its own capacity without feedback, so that all break even at zero."""
     for index, r in enumerate(results):
         if r.no_feedback_rate is not None:
             gain = r.sum_rate - r.no_feedback_rate
             draw_curve(axes, r.snr_db, gain, r.sum_rate_ci95, index, r.label)
-    key: Key = {_CAPACITY: axes.axhline(0, color=ink(), zorder=1.9, label=_CAPACITY, linewidth=1.3)}
+    zero = axes.axhline(0, color=ink(), zorder=1.9, label=_CAPACITY, **_STYLES[_CAPACITY])
+    guides: Guides = {_CAPACITY: zero}
     if _one_network(results):
         [capacity] = _distinct(results, "no_feedback_rate")
         for points in _distinct(results, "ceiling_rate"):
             room = {at: rate - capacity[at] for at, rate in points.items()}
             bottom, top = axes.get_ylim()
-            _reference(axes, key, _CEILING, room, _STYLES[_CEILING])
+            _reference(axes, guides, _CEILING, room, _STYLES[_CEILING])
             # A distant ceiling leaves the panel, so as not to flatten the curves.
             axes.set_ylim(bottom, min(axes.get_ylim()[1], max(1.3 * top, 3 + room[min(room)])))
     axes.set(xlabel=SNR, ylabel="gain over no feedback (bit)")
     for index, r in enumerate(results):
         if r.breakeven_db is not None and r.breakeven == "measured":
             axes.plot(r.breakeven_db, 0, color=look(index)["color"], zorder=3, **_RING)
-            key["break-even"] = Line2D([], [], color="0.3", **_RING)
-    return key
+            guides["break-even"] = Line2D([], [], color="0.3", **_RING)
+    return guides
 
 
 def list_extrapolated(axes: Axes, results: list[Result]) -> None:
@@ -90,10 +91,10 @@ def list_extrapolated(axes: Axes, results: list[Result]) -> None:
         axes.legend(*zip(*beyond, strict=True), title=title, title_fontsize=7, loc="upper left")
 
 
-def _reference(axes: Axes, key: Key, name: str, points: Points, style: Any) -> None:
+def _reference(axes: Axes, guides: Guides, name: str, points: Points, style: Any) -> None:
     x, y = zip(*sorted(points.items()), strict=True)
-    label, marker = None if name in key else name, "_" if len(x) == 1 else ""
-    [key[name]] = axes.plot(x, y, color=ink(), marker=marker, zorder=1.9, label=label, **style)
+    label, marker = None if name in guides else name, "_" if len(x) == 1 else ""
+    [guides[name]] = axes.plot(x, y, color=ink(), marker=marker, zorder=1.9, label=label, **style)
 
 
 def _law(result: Result) -> str:

@@ -14,6 +14,7 @@ from linksim.config.curve import Curve
 from linksim.errors import InputError
 from linksim.store.comparison import completed
 from linksim.store.folder import FORMAT, write_whole, writing
+from linksim.store.ownership import PLOTS
 from linksim.store.result import Result
 from linksim.store.tables import csv_files
 
@@ -25,14 +26,7 @@ SNR_DEFINITION = (
 
 
 def save_results(folder: Path, curves: list[Curve], results: list[Result]) -> None:
-    for old_plot in (
-        "rates.png",
-        "rates.pdf",
-        "errors.png",
-        "errors.pdf",
-        "users.png",
-        "users.pdf",
-    ):
+    for old_plot in PLOTS:
         with writing(folder / old_plot):  # it must not outlive the numbers that it shows
             (folder / old_plot).unlink(missing_ok=True)
     for name, content in csv_files(results).items():
