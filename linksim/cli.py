@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that the light ones start fast."""
 
+import inspect
 import json
 import os
 import sys
@@ -85,7 +86,6 @@ def run(
     _measure(curves, config.stem, out, workers, scheduler, quiet)
 
 
-@app.command()
 def sweep(
     scheme: Scheme,
     users: Annotated[Text, _option("K", "Number of receivers, or several: 3:5 or 3,5.")] = None,
@@ -100,17 +100,13 @@ def sweep(
     seed: Annotated[str, _option("N", "Default: 1.")] = "1",
     decoder: Annotated[Text, _option("NAME", "zf (default), ls, mmse or joint.")] = None,
     modulation: Annotated[Text, _option("NAME", "bpsk, qpsk, 16qam, 64qam or 256qam.")] = None,
-    feedback: Annotated[Text, _option("YAML", "As in a config: '{exponent: 0.5}'.")] = None,
-    duplex: Annotated[Text, _option("YAML", "As in a config: '{gain_db: 20}'.")] = None,
-    csit: Annotated[Text, _option("YAML", "As in a config: '{exponent: 0.5}'.")] = None,
-    fading: Annotated[Text, _option("YAML", "As in a config: '{kind: rician, k_db: 6}'.")] = None,
-    power: Annotated[Text, _option("NAME", "per-transmitter (default) or total.")] = None,
     label: Annotated[Text, _option("TEXT", "The curve's name.")] = None,
     parameters: Parameters = None,
     out: Out = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     quiet: Quiet = False,
+    **links: Text,
 ) -> None:
     """Measure one scheme without a config file."""
     from linksim.config.document import read_flag
@@ -123,8 +119,7 @@ def sweep(
     }
     settings = {key: bracketed(text) for key, text in settings.items()}
     settings |= {"trials": trials, "draws": draws, "precision": precision, "label": label}
-    settings |= {"decoder": decoder, "modulation": modulation, "power": power}
-    links = {"feedback": feedback, "duplex": duplex, "csit": csit, "fading": fading}
+    settings |= {"decoder": decoder, "modulation": modulation}
     links["parameters"] = parameters
     settings |= {k: read_flag(f"--{k}", v) for k, v in links.items() if v is not None}
     given = {key: value for key, value in settings.items() if value is not None}
@@ -134,6 +129,25 @@ def sweep(
         curves = expand_call({"scheme": scheme, **given}, seed)
     name = "+".join(dict.fromkeys(curve.source_name for curve in curves))
     _measure(curves, name, out, workers, scheduler, quiet)
+
+
+def _add_sweep(with_links: bool) -> None:
+    """Give `sweep` a flag for each link setting. Other commands need not wait for those to load."""
+    signature = inspect.signature(sweep)
+    *flags, _ = signature.parameters.values()
+    if with_links:
+        from linksim.channel.links import Links
+
+        for name, field in Links.model_fields.items():
+            kind = Annotated[Text, _option("YAML", str(field.description))]
+            flags.append(flags[-1].replace(name=name, default=None, annotation=kind))
+
+    def command(**given: Any) -> None:
+        sweep(**given)
+
+    command.__signature__ = signature.replace(parameters=flags)  # type: ignore[attr-defined]
+    command.__annotations__ = {flag.name: flag.annotation for flag in flags}
+    app.command("sweep", help=sweep.__doc__)(command)
 
 
 def _measure(
@@ -333,6 +347,7 @@ def _note(message: Warning | str, *_where: Any, **_more: Any) -> None:
 
 
 def main() -> None:
+    _add_sweep(with_links="sweep" in sys.argv)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a label may not fit the terminal
     try:

@@ -52,15 +52,6 @@ ALIASES = {
     "ideal": "perfect",
 }
 
-# Words for leaving a setting out.
-ABSENT = {
-    "feedback": ["ideal", "noiseless"],
-    "csit": ["ideal", "exact"],
-    "duplex": ["ideal"],
-    "modulation": ["none", "gaussian"],
-    "width": ["best"],
-}
-
 
 def bare(text: object) -> str:
     """A name without its case and punctuation. QAM16 is 16qam, whatever the number."""
@@ -89,11 +80,6 @@ def nearest_name(text: object, names: Iterable[str]) -> str | None:
     known = {bare(name): name for name in names if re.findall(r"\d+", name) in (digits, [])}
     near = difflib.get_close_matches(bare(text), known, n=1)
     return known[near[0]] if near else None
-
-
-def means_absent(key: str, value: object) -> bool:
-    words = ABSENT.get(key, [])
-    return value is None or (isinstance(value, str) and find_name(value, words) is not None)
 
 
 def any_spelling(function: Callable[_P, _R]) -> Callable[_P, _R]:

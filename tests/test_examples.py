@@ -14,7 +14,6 @@ from helpers import ROOT
 
 import linksim
 from linksim.config.expand import TOP_KEYS, read_config
-from linksim.config.links import DuplexLink, Fading
 from linksim.config.settings import CurveSettings
 from linksim.pipeline import execute
 
@@ -73,7 +72,7 @@ def test_every_key_and_public_name_is_documented():
             re.findall(r"`(\w+)", "".join((ROOT / "docs" / p).read_text("utf-8") for p in pages))
         )
 
-    keys = {*TOP_KEYS, *CurveSettings.model_fields, *Fading.model_fields, *DuplexLink.model_fields}
+    keys = {*TOP_KEYS, *dict(CurveSettings.walk())}
     assert not keys - words("config.md")
     kinds = linksim.Result, linksim.Trace, linksim.Transmission
     names = {field.name for kind in kinds for field in fields(kind)}

@@ -101,7 +101,6 @@ def test_the_ceiling_counts_receivers_and_the_capacity_transmitters():
         (medium(2, (1, 2)), "number of antennas", "number of antennas"),
         (medium(2, (2, 2), fading=NAKAGAMI), "only Rayleigh", "only Rayleigh"),
         (medium((1, 2), (2, 2)), "equal power", "equal power"),
-        (medium(2, 2, fading={"unheard_of": 0}), "not known", "not known"),
         (medium(2, 2, fading={"kind": "unheard-of"}), "not known", "not known"),
     ],
 )

@@ -1,18 +1,7 @@
-"""The arguments that several public functions share."""
-
-from collections.abc import Mapping
-from typing import TypedDict
+"""The checks of arguments that several public functions share."""
 
 from linksim.errors import InputError
 from linksim.schedule.blocks import Schedule
-
-
-class LinkArguments(TypedDict, total=False):
-    feedback: Mapping[str, float] | None
-    duplex: Mapping[str, float] | None
-    csit: Mapping[str, float] | None
-    fading: str | Mapping[str, object] | None
-    power: str
 
 
 def check_schedule(schedule: object) -> None:

@@ -2,11 +2,11 @@
 
 from fractions import Fraction
 from functools import lru_cache
-from typing import Unpack
+from typing import Any
 
 from numpy.typing import ArrayLike
 
-from linksim.api.arguments import LinkArguments, check_schedule
+from linksim.api.arguments import check_schedule
 from linksim.channel.links import Links
 from linksim.config.expand import (
     read_links,
@@ -28,7 +28,7 @@ def trace(
     draws: int = 8,
     h: ArrayLike | None = None,
     duplex_h: ArrayLike | None = None,
-    **links: Unpack[LinkArguments],
+    **links: Any,
 ) -> Trace:
     """The waveforms of one trial, with zero forcing.
 

@@ -4,9 +4,9 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, Unpack, overload
+from typing import Any, overload
 
-from linksim.api.arguments import LinkArguments, check_schedule
+from linksim.api.arguments import check_schedule
 from linksim.config.choices import is_listed
 from linksim.config.curve import Curve
 from linksim.config.expand import (
@@ -29,12 +29,6 @@ Snr = str | float | Iterable[float] | Mapping[str, float]
 Folder = str | os.PathLike[str]
 
 
-class _CurveArguments(LinkArguments, total=False):
-    precision: float | None
-    modulation: str | None
-    label: str | None
-
-
 @overload
 def sweep(
     schedule: Schedule,
@@ -48,7 +42,7 @@ def sweep(
     client: Any = ...,
     out: Folder | None = ...,
     progress: bool = ...,
-    **settings: Unpack[_CurveArguments],
+    label: str | None = ...,
 ) -> Result: ...
 @overload
 def sweep(schedule: Schedule, *arguments: Any, **listed: Any) -> Any: ...

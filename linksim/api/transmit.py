@@ -1,12 +1,12 @@
 """The public function that sends the user's own symbols."""
 
 from functools import lru_cache
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from linksim.api.arguments import LinkArguments, check_schedule
+from linksim.api.arguments import check_schedule
 from linksim.arrays import Complexes
 from linksim.config.expand import read_links
 from linksim.config.settings import DEFAULT_SEED, MAX_SEED
@@ -28,7 +28,7 @@ def transmit(
     snr_db: float = 30,
     seed: int = DEFAULT_SEED,
     decoder: str = "zf",
-    **links: Unpack[LinkArguments],
+    **links: Any,
 ) -> Transmission:
     """Send `symbols` of unit power, as (trials, schedule.symbols), with new channels each trial.
 

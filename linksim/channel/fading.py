@@ -1,32 +1,153 @@
-"""The laws of the channel coefficients."""
+"""The laws of the channel coefficients, and their settings."""
 
-from dataclasses import dataclass
-from typing import Literal
+import os
+import re
+import zlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
+from pydantic import InstanceOf, PlainSerializer, WithJsonSchema, model_validator
+from pydantic.json_schema import SkipJsonSchema
 from scipy.special import i0e
 
 from linksim.arrays import Reals
-from linksim.channel.snapshots import Snapshots
+from linksim.channel.snapshots import Samples, Snapshots
+from linksim.errors import InputError
+from linksim.reading.matrices import depth, read_matrix
+from linksim.reading.settings import Reader, Settings, number, one_of, setting
+from linksim.reading.values import read_decimal, read_path, read_truth
 from linksim.schedule.nodes import Nodes
+from linksim.spelling import find_name
 
 FadingKind = Literal["rayleigh", "rician", "nakagami"]
 Order = Literal["random", "recorded"]
+_Axis = Literal["first", "last"]
+_Gains = Annotated[tuple[tuple[float, ...], ...], WithJsonSchema({"type": ["array", "string"]})]
+_Samples = Annotated[
+    InstanceOf[Samples],
+    PlainSerializer(lambda _: "an array that was given in Python"),
+    WithJsonSchema({"type": "array"}),
+]
+_OF_A_LAW = ("kind", "correlation")
+_OF_SNAPSHOTS = ("variable", "snapshot_axis", "normalise", "order")
 
 
-@dataclass(frozen=True)
-class Fading:
-    """The law of the channel coefficients, and their mean powers. docs/config.md has the fields."""
+def is_channel_array(value: Any) -> bool:
+    return hasattr(value, "ndim") and depth(value) > 1
 
-    kind: FadingKind = "rayleigh"
-    k_db: float | None = None
-    m: float | None = None
-    correlation: float = 0.0
-    cross_gain_db: float = 0.0
-    gains_db: tuple[tuple[float, ...], ...] | None = None
-    snapshots: Snapshots | None = None  # in place of the law, for the links to the receivers
-    normalise: bool = True
-    order: Order = "random"
+
+def _are_one_set(samples: Any) -> bool:
+    """An array with too many axes is a mistake, and not a list of curves."""
+    return not isinstance(samples, list | tuple) or depth(samples[:1]) <= 3
+
+
+def _file(value: object) -> Path:
+    if not isinstance(value, str | os.PathLike) or not str(value).strip():
+        raise ValueError("expected the path of a file of channels; an array is `samples`")
+    return read_path(value)
+
+
+def _gain_words(gains_db: Sequence[Sequence[float]]) -> str:
+    """A matrix that is too long for a legend gets its range, and a checksum to tell it by."""
+    gains = np.array(gains_db, float)
+    text = "; ".join(" ".join(f"{gain:g}" for gain in row) for row in gains)
+    if len(text) <= 40:
+        return f"gains [{text}] dB"
+    return f"gains {gains.min():.3g} to {gains.max():.3g} dB ({zlib.crc32(text.encode()):08x})"
+
+
+class Fading(Settings):
+    """The channel coefficients: a law or snapshots, and the gains of the links."""
+
+    kind: FadingKind = setting(
+        "rayleigh", "The law.", one_of("fading", get_args(FadingKind)), words="{}"
+    )
+    k_db: float | None = setting(None, "Rician K.", number(-60, 60, "dB"), words="{:g} dB")
+    m: float | None = setting(None, "Nakagami shape.", number(0.5, 1000), words="m={:g}")
+    correlation: float = setting(0.0, "From slot to slot.", number(0, 1), words="correlation {:g}")
+    cross_gain_db: float = setting(
+        0.0, "From TXi to RXj, i != j.", number(-60, 60, "dB"), words="cross gain {:g} dB"
+    )
+    gains_db: _Gains | None = setting(
+        None,
+        "A row per receiver and a column per transmitter.",
+        Reader(lambda rows: read_matrix(rows, -200, 60, "dB"), is_one=lambda x: depth(x) <= 2),
+        words=_gain_words,
+    )
+    file: Path | None = setting(None, "A file with snapshots of H.", Reader(_file))
+    samples: _Samples | None = setting(
+        None, "Snapshots of H, in Python.", Reader(Samples, is_one=_are_one_set)
+    )
+    variable: str | None = setting(None, "The array of the file to take.")
+    snapshot_axis: _Axis | None = setting(
+        None, "Needed only if the shape fits both ways.", one_of("axis", get_args(_Axis))
+    )
+    # What those four lead to. It stands in for the law, on the links to the receivers.
+    snapshots: SkipJsonSchema[InstanceOf[Snapshots] | None] = setting(
+        None, "", words="snapshots {:.8}"
+    )
+    normalise: bool = setting(
+        True,
+        "Bring the snapshots to a mean power of 1.",
+        Reader(read_truth),
+        words="not normalised",
+    )
+    order: Order = setting(
+        "random",
+        "With recorded, a trial takes consecutive snapshots.",
+        one_of("order", get_args(Order)),
+        words="in {} order",
+    )
+
+    @classmethod
+    def _expand(cls, data: object) -> object:
+        for key in data if isinstance(data, Mapping) else ():
+            if find_name(key, ["k", "k_factor"]):
+                k = read_decimal(data[key], "db")  # type: ignore[index]
+                ratio = f", or k_db: {10 * k.log10():.4g} if it is a ratio" if k > 0 else ""
+                raise InputError(f"write k_db: {k} if this is in dB{ratio}", key)
+        named = isinstance(data, str) and re.search(r"[/\\]|\.[A-Za-z]\w*$", data)
+        if named or isinstance(data, os.PathLike):
+            return {"file": data}
+        if hasattr(data, "ndim"):
+            raise InputError("write {'samples': array} for snapshots, or {'gains_db': matrix}")
+        return {"kind": data} if isinstance(data, str) else data
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.file is not None and self.samples is not None:
+            raise InputError("give either file or samples", "samples")
+        for key in _OF_A_LAW if self.measured else _OF_SNAPSHOTS:
+            if getattr(self, key) != type(self).model_fields[key].default:
+                with_file = "snapshots take the place of a fading law; leave this out"
+                without = "this is a setting of snapshots; add `file`, or leave it out"
+                raise InputError(with_file if self.measured else without, key)
+        return self
+
+    @model_validator(mode="after")
+    def _one_law(self) -> Self:
+        for kind, key in (("rician", "k_db"), ("nakagami", "m")):
+            if self.kind == kind and getattr(self, key) is None:
+                raise InputError(f"{kind} fading needs {key}; write {{kind: {kind}, {key}: 3}}")
+            if self.kind != kind and getattr(self, key) is not None:
+                raise InputError(f"only {kind} fading has {key}; add kind: {kind}", key)
+        if self.correlation and self.kind not in ("rayleigh", "rician"):
+            raise InputError(
+                "correlation needs a Gaussian law; use rayleigh or rician", "correlation"
+            )
+        if self.correlation == 1:
+            raise InputError(
+                "at correlation 1 the channel never changes, so a repeated slot brings no new "
+                "equation and a scheme that needs one is undecodable; use a value below 1",
+                "correlation",
+            )
+        return self
+
+    @property
+    def measured(self) -> bool:
+        return self.file is not None or self.samples is not None
 
     @property
     def coherent(self) -> bool:

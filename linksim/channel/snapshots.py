@@ -1,6 +1,7 @@
 """Measured or ray-traced channels: the values of H that a run draws from."""
 
 import hashlib
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,6 +15,29 @@ from linksim.errors import InputError
 _VALUES_AT_ONCE = 2**17
 _MOST_SUSPECTS = 64
 _LOG_STEP, _LOG_RANGE = 0.02, (-120, 30)  # of the grid for ln(|h|^2 over its mean)
+
+
+class Samples:
+    """An array of the user's, which settings hash and compare by its identity."""
+
+    def __init__(self, values: object) -> None:
+        if isinstance(values, str | os.PathLike):
+            raise ValueError("this takes an array, in Python; to name a file, write `file`")
+        self._values = values
+
+    def __hash__(self) -> int:
+        return id(self._values)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Samples) and other._values is self._values
+
+    def array(self) -> NDArray[Any]:
+        if np.ma.is_masked(self._values):
+            raise InputError("some values are masked; fill them in, with 0 for a blocked link")
+        try:
+            return np.asarray(self._values)
+        except (ValueError, TypeError, RuntimeError) as error:
+            raise InputError(f"expected one array of numbers: {error}") from None
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,7 @@ from linksim.channel.fading import Fading
 from linksim.schedule.nodes import Nodes
 
 DB_PER_DOUBLING = 10 * np.log10(2)
-# The arguments were checked for these alone. Any other key or kind of fading has no yardstick.
-_KNOWN_KEYS = {"kind", "k_db", "m", "correlation", "cross_gain_db", "gains_db"}
-_KNOWN_KINDS = {"rayleigh", "rician", "nakagami"}
+_KNOWN_KINDS = {"rayleigh", "rician", "nakagami"}  # the arguments were checked for these alone
 
 
 class Medium(NamedTuple):
@@ -96,7 +94,7 @@ def _why_no_capacity(medium: Medium) -> str | None:
     kind = fading.get("kind", "rayleigh")
     if "snapshots" in fading:
         return "measured links are not known to be alike, or independent"
-    if fading.keys() - _KNOWN_KEYS or kind not in _KNOWN_KINDS:
+    if kind not in _KNOWN_KINDS:
         return "the links are not known to share one fading law"
     if np.ptp(medium.gains):
         return "the links differ in mean power"

@@ -1,14 +1,12 @@
 """Fits the user's own gains and snapshots to a network."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from linksim.channel.fading import Fading
 from linksim.channel.links import Links
 from linksim.channel.snapshots import Snapshots
-from linksim.config.links import Fading
-from linksim.config.links import Links as LinkSettings
 from linksim.config.snapshots import Size, read_snapshots
 from linksim.errors import InputError, under
 from linksim.schedule.blocks import Schedule
@@ -24,9 +22,10 @@ class ChannelReader:
         self.folder = folder
         self._read: dict[object, Snapshots] = {}
 
-    def links(self, settings: LinkSettings, source: Case | Schedule, slots: int) -> Links:
+    def links(self, settings: Links, source: Case | Schedule, slots: int) -> Links:
         """The links of a scheme that has this many slots."""
-        links, given = settings.plain_links(), settings.fading
+        links = Links.model_construct(**{name: getattr(settings, name) for name in Links.names()})
+        given = links.fading
         nodes = source.users, source.transmitters
         if given.gains_db and (shape := np.shape(given.gains_db)) != nodes:
             raise InputError(
@@ -45,7 +44,9 @@ class ChannelReader:
             if key not in self._read:
                 self._read[key] = read_snapshots(given, self.path(given), size)
             _check(snapshots := self._read[key], slots, given.normalise)
-        return replace(links, fading=replace(links.fading, snapshots=snapshots))
+        # The values travel on, and where they came from does not.
+        read = {"snapshots": snapshots, "file": None, "samples": None}
+        return links.model_copy(update={"fading": given.model_copy(update=read)})
 
     def path(self, given: Fading) -> Path | None:
         return given.file and (self.folder / given.file).absolute()

@@ -12,20 +12,20 @@ from pydantic import ValidationError
 from linksim import schemes
 from linksim.channel.links import Links, missing_links
 from linksim.config.channels import ChannelReader
-from linksim.config.choices import Choice, Key, check_count, choices
+from linksim.config.choices import Choice, Place, check_count, choices
 from linksim.config.curve import Curve
 from linksim.config.document import Document
 from linksim.config.labels import distinct, entry_labels
-from linksim.config.links import Links as LinkSettings
 from linksim.config.settings import DEFAULT_SEED, MAX_SEED, CurveSettings, Options
 from linksim.errors import InputError, under
 from linksim.measure.decoders import DECODERS, no_estimates
 from linksim.measure.setup import Candidate, Setup
-from linksim.reading.values import Settings, checked, read_keys, read_path, read_whole
+from linksim.reading.settings import Settings, checked
+from linksim.reading.values import read_keys, read_path, read_whole
 from linksim.schedule.blocks import Schedule, SideInformation
 from linksim.schedule.facts import side_of
 from linksim.schedule.planner import plan
-from linksim.spelling import find_name, means_absent, nearest_name
+from linksim.spelling import find_name, nearest_name
 from linksim.theory.cases import Case, CaseError
 
 TOP_KEYS = ("curves", "seed", *CurveSettings.model_fields)
@@ -82,7 +82,7 @@ def expand_config(data: object, folder: Path, schedule: Schedule | None = None) 
     return [replace(curve, label=text) for curve, text in zip(curves, labels, strict=True)]
 
 
-def _entries(top: dict[str, Any]) -> dict[Key, object]:
+def _entries(top: dict[str, Any]) -> dict[Place, object]:
     """Take the entries of `curves` out of `top`, each under the place where it is written."""
     if "curves" not in top and "scheme" in top:
         alone = dict(top)
@@ -108,13 +108,13 @@ def expand_call(
         raise InputError(InputError(str(error), *key).with_key()) from None
 
 
-def _place(error: InputError | CaseError, chosen: Mapping[str, Choice], entry: Key) -> InputError:
+def _place(error: InputError | CaseError, chosen: Mapping[str, Choice], entry: Place) -> InputError:
     """An error about a setting, at the place where that was written."""
     name, *inner = error.key or ("",)
     return InputError(str(error), *(chosen[name].key if name in chosen else (*entry, name)), *inner)  # type: ignore[index]
 
 
-def _validate(model: type[_Model], chosen: Mapping[str, Choice], entry: Key = ()) -> _Model:
+def _validate(model: type[_Model], chosen: Mapping[str, Choice], entry: Place = ()) -> _Model:
     try:
         return model.model_validate({name: choice.value for name, choice in chosen.items()})
     except ValidationError as error:
@@ -124,7 +124,7 @@ def _validate(model: type[_Model], chosen: Mapping[str, Choice], entry: Key = ()
 def _curve(
     chosen: Mapping[str, Choice],
     own: Collection[str],
-    entry: Key,
+    entry: Place,
     seed: int,
     reader: ChannelReader,
     schedule: Schedule | None,
@@ -156,6 +156,7 @@ def _curve(
             modulation=settings.modulation,
         )
         written = settings.model_dump(mode="json", exclude=set(missing_links(side)))
+        del written["fading"]["snapshots"]
         written["width"] = source.width
         if path := reader.path(settings.fading):  # so that the record runs from any folder
             written["fading"]["file"] = str(path)
@@ -195,12 +196,12 @@ def _no_such_link(scheme: str, side: SideInformation, name: str) -> str:
 def read_links(schedule: Schedule, given: Mapping[str, Any]) -> Links:
     """Check the links of a single trial."""
     side = side_of(schedule)
-    given = read_keys(given, LinkSettings.model_fields)
+    given = read_keys(given, Links.names())
     for name in missing_links(side):
-        if not means_absent(name, given.get(name)):
+        if not Links.declared(name).means_absent(given.get(name)):
             raise InputError(_no_such_link(schedule.name, side, name), name)
     chosen = {name: Choice(value, (name,)) for name, value in given.items()}
-    return ChannelReader(Path()).links(_validate(LinkSettings, chosen), schedule, schedule.slots)
+    return ChannelReader(Path()).links(_validate(Links, chosen), schedule, schedule.slots)
 
 
 def read_schedule(given: Mapping[str, Any]) -> Schedule:

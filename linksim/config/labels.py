@@ -1,20 +1,18 @@
 """Names for curves, from what sets them apart."""
 
-from linksim.channel.links import describe_links
-from linksim.config.links import Links
+from linksim.channel.links import Links, describe_links
 from linksim.config.settings import CurveSettings
 
 
 def _parts(settings: CurveSettings) -> dict[str, tuple[str, bool]]:
     """Words for each setting, and whether a curve's name needs them even where it stands alone."""
-    s, changed = settings, describe_links(settings.plain_links().changes())
+    s, changed = settings, describe_links(settings.changes())
     if s.fading.measured:
         source = s.fading.file.name if s.fading.file else "snapshots"
         changed["fading"] = " ".join(
             filter(None, [source, s.fading.variable, changed.get("fading")])
         )
-    usual = {name: f"ideal {name}" for name in Links.model_fields}
-    usual |= {"fading": "rayleigh", "power": "per-transmitter power"}
+    usual = {name: Links.declared(name).usual for name in Links.names()}
     return {
         "scheme": (s.scheme, True),
         "transmitters": (f"M={s.transmitters}", s.transmitters != s.users),

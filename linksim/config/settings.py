@@ -6,14 +6,15 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, PlainSerializer, WithJsonSchema
+from pydantic import PlainSerializer, WithJsonSchema
 
+from linksim.channel.links import Links
 from linksim.channel.modulation import MODULATIONS
-from linksim.config.links import Links
 from linksim.errors import InputError
 from linksim.measure.decoders import DECODERS
 from linksim.reading.ranges import read_snr
-from linksim.reading.values import number, one_of, read_decimal, whole
+from linksim.reading.settings import Reader, number, one_of, setting, whole
+from linksim.reading.values import read_decimal, read_whole
 
 DEFAULT_SEED = 1
 MAX_SEED = 2**128
@@ -68,48 +69,41 @@ def read_parameters(given: Any) -> tuple[tuple[str, Any], ...]:
 class Options(Links):
     """The keys that may stand at the top of a config or on one curve."""
 
-    snr_db: Annotated[tuple[float, ...], BeforeValidator(read_snr)] = Field(
-        default=read_snr("0:10:120"),
-        description="start:step:stop inclusive, a list, or one number.",
+    snr_db: tuple[float, ...] = setting(
+        read_snr("0:10:120"),
+        "start:step:stop inclusive, a list, or one number.",
+        Reader(read_snr, is_one=lambda _: True),
     )
-    trials: Annotated[int, whole(1, 10**12)] | None = Field(
-        default=None, description="Channel draws of the whole schedule."
+    trials: int | None = setting(None, "Channel draws of the whole schedule.", whole(1, 10**12))
+    draws: int = setting(2, "Symbol and noise draws per trial.", whole(2, 1024))
+    precision: float | None = setting(
+        None, "Stop once every 95% half-width is below this many bits.", number(1e-9, 1000, "bits")
     )
-    draws: Annotated[int, whole(2, 1024)] = Field(
-        default=2, description="Symbol and noise draws per trial."
+    decoder: str = setting("zf", "How each receiver decodes.", one_of("decoder", DECODERS))
+    modulation: str | None = setting(
+        None,
+        "Also measure uncoded error rates.",
+        one_of("modulation", MODULATIONS),
+        absent=("none", "gaussian"),
     )
-    precision: Annotated[float, number(1e-9, 1000, "bits")] | None = Field(
-        default=None, description="Stop once every 95% half-width is below this many bits."
-    )
-    decoder: Annotated[str, one_of("decoder", DECODERS)] = Field(
-        default="zf", description="How each receiver decodes."
-    )
-    modulation: Annotated[str, one_of("modulation", MODULATIONS)] | None = Field(
-        default=None, description="Also measure uncoded error rates."
-    )
+
+
+_SIZE = Reader(read_whole, "sizes")
+_Pairs = Annotated[
+    tuple[tuple[str, Any], ...], PlainSerializer(dict), WithJsonSchema({"type": "object"})
+]
 
 
 class CurveSettings(Options):
     """One curve."""
 
-    scheme: Annotated[str, BeforeValidator(_text)] = Field(
-        description="A shipped scheme's name, or file.py:function."
+    scheme: str = setting(
+        ..., "A shipped scheme's name, or file.py:function.", Reader(_text, "names")
     )
-    users: Annotated[int, whole()] | None = Field(
-        default=None, description="K, the number of receivers."
+    users: int | None = setting(None, "K, the number of receivers.", _SIZE)
+    transmitters: int | None = setting(None, "M; default: users.", _SIZE)
+    width: int | None = setting(None, "mu or nu; default: the best.", _SIZE, absent=("best",))
+    parameters: _Pairs = setting(
+        (), "Further arguments of the scheme's function.", Reader(read_parameters)
     )
-    transmitters: Annotated[int, whole()] | None = Field(
-        default=None, description="M; default: users."
-    )
-    width: Annotated[int, whole()] | None = Field(
-        default=None, description="mu or nu; default: the best."
-    )
-    parameters: Annotated[
-        tuple[tuple[str, Any], ...],
-        BeforeValidator(read_parameters),
-        PlainSerializer(dict),
-        WithJsonSchema({"type": "object"}),
-    ] = Field(default_factory=tuple, description="Further arguments of the scheme's function.")
-    label: Annotated[str, BeforeValidator(_label)] | None = Field(
-        default=None, description="The curve's name in tables and plots."
-    )
+    label: str | None = setting(None, "The curve's name in tables and plots.", Reader(_label))

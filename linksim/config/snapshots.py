@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from linksim.channel.fading import Fading
 from linksim.channel.snapshots import Snapshots
 from linksim.config.array_files import Stored, open_arrays
-from linksim.config.links import Fading
 from linksim.errors import InputError
 
 _MOST_LISTED = 12

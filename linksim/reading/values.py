@@ -10,10 +10,8 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
-
 from linksim.errors import InputError
-from linksim.spelling import find_name, means_absent, nearest_name
+from linksim.spelling import find_name, nearest_name
 
 SNR_RANGE_DB = (-30, 240)
 
@@ -69,16 +67,6 @@ def within(value: Decimal, low: float, high: float, unit: str = "") -> Decimal:
     return value
 
 
-def number(low: float, high: float, unit: str = "") -> BeforeValidator:
-    """A validator of real numbers, which may be followed by their unit."""
-
-    def read(value: object) -> float:
-        found = read_decimal(value, unit.lower())
-        return float(within(found, low, high, f" {unit}".rstrip())) + 0.0
-
-    return BeforeValidator(read)
-
-
 def read_whole(value: object, low: int = -(10**18), high: int = 10**18) -> int:
     if isinstance(value, str) and re.fullmatch(r"\d{1,3}\.000", value.strip()):
         raise ValueError(f"{value!r} is ambiguous; write a whole number without a point")
@@ -86,10 +74,6 @@ def read_whole(value: object, low: int = -(10**18), high: int = 10**18) -> int:
     if found != found.to_integral_value():
         raise ValueError(f"expected a whole number, got {value}; round it")
     return int(within(found, low, high))
-
-
-def whole(low: int = -(10**18), high: int = 10**18) -> BeforeValidator:
-    return BeforeValidator(lambda value: read_whole(value, low, high))
 
 
 def read_truth(value: object) -> bool:
@@ -106,10 +90,6 @@ def read_name(text: object, names: Iterable[str], what: str) -> str:
         return found
     hint = f"did you mean {near}? " if (near := nearest_name(text, names)) else ""
     raise ValueError(f"unknown {what} {text!r}; {hint}choose from {', '.join(names)}")
-
-
-def one_of(what: str, names: Iterable[str]) -> BeforeValidator:
-    return BeforeValidator(lambda text: read_name(text, names, what))
 
 
 def read_keys(data: object, names: Iterable[str]) -> dict[str, Any]:
@@ -130,30 +110,3 @@ def read_keys(data: object, names: Iterable[str]) -> dict[str, Any]:
             raise InputError(f"duplicate key {name}; keep one of the two", str(key))
         spelled[name] = value
     return spelled
-
-
-class Settings(BaseModel):
-    """A frozen group of settings whose keys may be spelled loosely."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _spell_keys(cls, data: object) -> object:
-        if isinstance(data, cls):
-            return data
-        spelled = read_keys(cls._expand(data), cls.model_fields)
-        return {key: None if means_absent(key, v) else v for key, v in spelled.items()}
-
-    @classmethod
-    def _expand(cls, data: object) -> object:
-        """Write out a shorthand."""
-        return data
-
-
-def checked(error: ValidationError) -> InputError:
-    """The first of pydantic's complaints, with the path of its key."""
-    first = error.errors()[0]
-    cause = first.get("ctx", {}).get("error")
-    message = "this key is missing; add it" if first["type"] == "missing" else first["msg"]
-    return InputError(str(cause or message), *first["loc"], *getattr(cause, "key", ()))
