@@ -199,3 +199,72 @@ def test_any_parameter_reaches_the_files():
     stored = {"n": 2, "taps": [0.5, 1], "most": "inf", "share": "Fraction(1, 3)"}
     assert linksim.load(".")[0].parameters == stored
     assert table(Path("summary.csv"))[0]["parameters"].startswith("n=2, taps=")
+
+
+def has_no_later_fields(result):
+    later = ("bill", "airtime", "optimistic", "lost_share", "dimensions", "outage", "tuned")
+    assert [getattr(result, name) for name in later] == [None] * 6 + [{}]
+    assert "<table>" in result._repr_html_()
+
+
+@pytest.mark.skipif(np.__version__ < "2", reason="NumPy 2 pickled its arrays")
+def test_the_pickles_of_both_earlier_releases_have_every_field():
+    one, two = (
+        pickle.loads((STORED.parent / f"result-{release}.pickle").read_bytes())
+        for release in ("0.1", "0.2")
+    )
+    has_no_later_fields(one)
+    has_no_later_fields(two)
+    same_fields(two, linksim.load(STORED.parent / "release-0.2")[0])
+
+
+@pytest.mark.parametrize("name", ["format-1", "release-0.2"])
+def test_a_stored_run_keeps_its_columns_in_their_places(name):
+    results = linksim.load(folder := STORED.parent / name)
+    for result in results:
+        has_no_later_fields(result)
+    save(*results)
+    for file in ("rates.csv", "user_rates.csv", "summary.csv"):
+        for old, new in zip(table(folder / file), table(Path(file)), strict=True):
+            assert list(new)[: len(old)] == list(old)
+            # The words for links may change.
+            assert {k: new[k] for k in old} | {"links": ""} == old | {"links": ""}
+
+
+def save(*results):
+    curves = expand_config({"curves": [{"scheme": "tdma", "users": 1}]}, Path())
+    save_results(Path(), curves, list(results))
+
+
+def test_costs_and_tuned_parameters_are_stored_and_tabulated():
+    gross = linksim.sweep(build("x-of", 2), [0, 20], 10)
+    net = replace(
+        gross,
+        bill={"antennas": 2.0, "coefficients": 4 / 3, "outputs": 2 / 3},
+        airtime=np.array([0.5, 0.6]),
+        optimistic="an ideal link is charged one use",
+        lost_share=0.1,
+        dimensions=0,
+        tuned={"power_share": np.array([0.25, 1])},
+    )
+    save(gross, net)
+    same_fields(loaded := linksim.load(".")[1], net)
+    assert (loaded.tuned["power_share"].shape, loaded.dof_theory) == ((2,), 0)
+    rows = [list(row.items())[-3:] for row in table(Path("rates.csv"))]
+    assert rows[0] == [("net", "false"), ("airtime", ""), ("tuned_power_share", "")]
+    assert rows[2] == [("net", "true"), ("airtime", "0.5"), ("tuned_power_share", "0.25")]
+    assert table(Path("summary.csv"))[1]["bill_outputs"] == "0.6666666667"
+    columns = linksim.table([gross, net])
+    np.testing.assert_equal(columns["tuned_power_share"], [np.nan, np.nan, 0.25, 1])
+    assert columns["optimistic"].tolist() == ["", "", net.optimistic, net.optimistic]
+
+
+@pytest.mark.parametrize(
+    "links", [{"relay": {"hops": 2}}, {"feedback": {"hops": 2}}, {"fading": {"hops": 2}}]
+)
+def test_a_link_setting_of_a_later_release_is_named_as_such(links):
+    record = json.loads((STORED / "run.json").read_text())
+    record["results"][1]["links"] = links
+    Path("run.json").write_text(json.dumps(record))
+    with pytest.raises(ValueError, match=r"^a newer linksim wrote run.json: .*'(relay|hops)'"):
+        linksim.load(".")

@@ -5,6 +5,7 @@ from fractions import Fraction
 from typing import Any, Literal
 
 from linksim.arrays import Reals
+from linksim.store.outage import Histograms
 
 Stopped = Literal["trials", "precision", "interrupted"]
 
@@ -63,8 +64,15 @@ class ResultFields:
     user_ser: Reals | None = None
     user_ser_ci95: Reals | None = None
     snapshot_scale: float | None = None
+    bill: dict[str, float] | None = None
+    airtime: Reals | None = None
+    optimistic: str | None = None
+    lost_share: float | None = None
+    dimensions: int | None = None
+    tuned: dict[str, Reals] = field(default_factory=dict)
+    outage: Histograms | None = None  # of the gross rates, before `airtime`
 
     @property
     def dof_theory(self) -> Fraction:
-        """Symbols per slot: the DoF with ideal links."""
-        return Fraction(self.symbols, self.slots)
+        """The DoF with ideal links: `dimensions` per slot if they were counted, or `symbols`."""
+        return Fraction(self.symbols if self.dimensions is None else self.dimensions, self.slots)

@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from linksim.channel.links import describe_links
 from linksim.config.curve import Curve
 from linksim.errors import InputError
 from linksim.store.comparison import completed
 from linksim.store.folder import FORMAT, write_whole, writing
-from linksim.store.ownership import PLOTS
+from linksim.store.outage import Histograms
+from linksim.store.ownership import RUN_FILES
 from linksim.store.result import Result
 from linksim.store.tables import csv_files
 
@@ -26,10 +28,12 @@ SNR_DEFINITION = (
 
 
 def save_results(folder: Path, curves: list[Curve], results: list[Result]) -> None:
-    for old_plot in PLOTS:
-        with writing(folder / old_plot):  # it must not outlive the numbers that it shows
-            (folder / old_plot).unlink(missing_ok=True)
-    for name, content in csv_files(results).items():
+    tables = csv_files(results)
+    for name in RUN_FILES:
+        if name.endswith((".png", ".pdf", ".csv")) and name not in tables:
+            with writing(folder / name):  # it must not outlive the numbers that it shows
+                (folder / name).unlink(missing_ok=True)
+    for name, content in tables.items():
         write_whole(folder / name, content)
 
     packages = ("dof-linksim", "numpy", "numba", "scipy", "matplotlib")
@@ -52,7 +56,9 @@ def load_results(folder: Path) -> list[Result]:
     try:
         record = json.loads(path.read_bytes())
         if record["format"] == FORMAT:
-            return [_restored(entry) for entry in record["results"]]
+            return [_restored(entry, path) for entry in record["results"]]
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(
             f"cannot read {path}: {error.strerror}; name a run's output folder"
@@ -66,6 +72,8 @@ def load_results(folder: Path) -> list[Result]:
 
 def _plain(value: Any) -> Any:
     """JSON has no NaN, so an interval that one trial cannot give is null."""
+    if isinstance(value, Histograms):
+        return value.to_json()
     if isinstance(value, np.ndarray) and value.dtype == float:
         return np.where(np.isfinite(value), value, np.array(None)).tolist()
     if isinstance(value, np.ndarray | np.generic):
@@ -79,11 +87,22 @@ def _plain(value: Any) -> Any:
     return value if finite or isinstance(value, str | int | None) else repr(value)
 
 
-def _restored(entry: dict[str, Any]) -> Result:
-    """Keys that a later release added are left out."""
+def _restored(entry: dict[str, Any], path: Path) -> Result:
+    """Fields that a later release added are left out. A link cannot be: it changes the rates."""
+    links = entry["links"]
+    try:
+        describe_links(links)
+    except KeyError as error:
+        raise InputError(
+            f"a newer linksim wrote {path}: this one does not know the link setting {error}; "
+            "upgrade linksim"
+        ) from None
     known = {field.name for field in fields(Result)}
     stored = {name: value for name, value in entry.items() if name in known}
     for name, value in stored.items():
         if isinstance(value, list):
             stored[name] = tuple(value) if name.endswith("_antennas") else np.array(value, float)
+    stored["tuned"] = {name: np.array(row, float) for name, row in entry.get("tuned", {}).items()}
+    if entry.get("outage") is not None:
+        stored["outage"] = Histograms.from_json(entry["outage"])
     return Result(**completed(stored))

@@ -2,25 +2,141 @@
 
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from linksim.arrays import Reals
+from linksim.errors import InputError, keyed, under
+from linksim.reading.values import read_decimal, read_whole
 from linksim.store.comparison import completed
 from linksim.store.fields import ResultFields
+from linksim.store.outage import Estimate, Histograms
 from linksim.store.summary import result_html
+
+_LEAST_PROBABILITY = 1e-15  # a double cannot tell 1 - p from 1 much below this
 
 
 class Result(ResultFields):
-    """One measured curve. Rates are bits per channel use, and `*_ci95` are half-widths.
+    """One measured curve, as `sweep`, `run` and `load` return it.
 
-    Arrays have an entry per SNR point; `user_rates` is (points, users), and `local_slope` has
-    one per pair of neighbouring points. docs/python.md describes each field.
+    Rates are bits per channel use, and are net wherever `airtime` is not None. Each `*_ci95` is
+    the half-width of a 95% interval. What a curve does not have is None. Users count from 0.
+
+    What was run:
+        label, scheme, users, transmitters, width, parameters, decoder, modulation: the curve.
+        side_information, tx_antennas, rx_antennas: what transmitters learn; antennas by node.
+        links, ideal_links: the link settings that differ from the defaults, and whether the
+            side links are ideal.
+        symbols, slots, dimensions, dof_theory: the schedule's counts, and its DoF by them.
+        trials, precision, stopped: how many ran, the precision asked for, and why no more ran.
+
+    Arrays of shape (points,):
+        snr_db, sum_rate, sum_rate_ci95, tx_power: the sweep, and the power sent over P.
+        tdma_rate, no_feedback_rate, ceiling_rate: the yardsticks. `no_feedback_rate` is the sum
+            capacity without side information, or with `pilots` an achievable rate.
+            `no_feedback_reason` and `ceiling_reason` say why one is None.
+        airtime: with `overhead`, the share of the time that is left for data.
+        tuned: a dict with such an array for each parameter that was tuned.
+        ebn0_db, ber, ber_ci95, ser, ser_ci95: with a modulation.
+
+    Other arrays:
+        user_rates, user_ber, user_ser, and their `*_ci95`: (points, users).
+        local_slope, local_slope_ci95: (points - 1,), between neighbouring points.
+
+    Of the whole curve:
+        dof_measured, dof_ci95, converged: the slope at the top of the sweep.
+        breakeven_db, breakeven_ci95, breakeven: the SNR above which the curve stays above
+            `no_feedback_rate`, and how it was found. `crossover*` is the same for `tdma_rate`.
+        offset_db, offset_ci95: the power offset at high SNR.
+        bill: the "antennas", "coefficients" and "outputs" per slot that side information takes.
+        optimistic: why the net rates flatter the scheme, if they do.
+        lost_share: the share of trials whose channels lost a symbol.
+        snapshot_scale: the factor on measured channels.
+        outage: the counts behind `outage_rate` and `outage_probability`.
+
+    >>> import linksim
+    >>> result = linksim.sweep(linksim.build("x-of", users=2), [60, 80, 100], trials=200, seed=1)
+    >>> result.user_rates.shape, result.dof_theory, round(result.dof_measured, 2)
+    ((3, 2), Fraction(4, 3), 1.33)
     """
+
+    def outage_rate(self, p: float, user: int | None = None) -> Reals:
+        """The rate that a share `p` of the trials fall short of, of shape (points,).
+
+        p: the outage probability, between 0 and 1. It takes 3.7 / p trials or more.
+        user: whose rate, from 0; None is the sum rate.
+
+        The curve must have run with `outage=True`.
+        """
+        return self._outage_rate(p, user).value
+
+    def outage_rate_ci95(self, p: float, user: int | None = None) -> Reals:
+        """The half-width of a 95% interval around `outage_rate(p, user)`, of shape (points,).
+
+        It reaches the further of two order statistics, and so holds for any law of the rate.
+        """
+        return self._outage_rate(p, user).ci95
+
+    def outage_probability(self, rate: ArrayLike, user: int | None = None) -> Reals:
+        """The share of the trials whose rate is below `rate`, of shape (points,).
+
+        rate: in bits per channel use; one positive number, or one for each point.
+        user: whose rate, from 0; None is the sum rate.
+
+        The curve must have run with `outage=True`.
+        """
+        return self._outage_probability(rate, user).value
+
+    def outage_probability_ci95(self, rate: ArrayLike, user: int | None = None) -> Reals:
+        """The half-width of a 95% interval around `outage_probability(rate, user)`: (points,).
+
+        It reaches the further end of the exact binomial interval. Where no trial failed, it is
+        the upper bound on the probability.
+        """
+        return self._outage_probability(rate, user).ci95
+
+    def _outage_rate(self, p: float, user: int | None) -> Estimate:
+        histograms, user, airtime = self._outage_of(user)
+        with keyed(), under("p"):
+            if not _LEAST_PROBABILITY <= (p := float(read_decimal(p))) < 1:
+                raise ValueError(f"expected a probability between 0 and 1, such as 0.01, got {p:g}")
+        with keyed(), under(self.label):
+            rate, ci95 = histograms.rate(p, user)
+        return Estimate(rate * airtime, ci95 * airtime)
+
+    def _outage_probability(self, rate: ArrayLike, user: int | None) -> Estimate:
+        histograms, user, airtime = self._outage_of(user)
+        with keyed(), under("rate"):
+            rates = np.array([float(read_decimal(each)) for each in np.ravel(rate).tolist()])
+            if len(rates) not in (1, len(airtime)) or rates.min() <= 0:
+                raise ValueError(
+                    f"expected a positive rate, or one for each of the {len(airtime)} points, "
+                    f"got {rate!s}"
+                )
+        return histograms.probability(rates / airtime, user)
+
+    def _outage_of(self, user: int | None) -> tuple[Histograms, int | None, Reals]:
+        """The counts of the gross rates, the checked user, and the factor that makes them net."""
+        if self.outage is None:
+            raise InputError(f"{self.label} was run without `outage: true`; run it again with that")
+        with keyed(), under("user"):
+            user = None if user is None else read_whole(user, 0, self.users - 1)
+        return (
+            self.outage,
+            user,
+            np.ones(len(self.snr_db)) if self.airtime is None else self.airtime,
+        )
 
     def __repr__(self) -> str:
         slope = "no slope" if self.dof_measured is None else f"slope {self.dof_measured:.4f}"
-        return f"<Result {self.label}: {slope}, theory {self.dof_theory}, {self.trials} trials>"
+        net = "net " * (self.airtime is not None and self.dof_measured is not None)
+        return (
+            f"<Result {self.label}: {net}{slope}, theory {self.dof_theory}, {self.trials} trials>"
+        )
 
     def _repr_html_(self) -> str:
         return result_html(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle may have been made before some of the fields existed."""
-        vars(self).update({"parameters": {}} | completed(state))
+        vars(self).update({"parameters": {}, "tuned": {}} | completed(state))

@@ -24,10 +24,17 @@ _SUMMARY = [
     *("no_feedback_reason", "ceiling_reason", "side_information", "tx_antennas", "rx_antennas"),
     *("parameters", "precision", "snapshot_scale"),
 ]
+_NET = ["net", "airtime"]
+_COSTS = [
+    *("net", "optimistic", "bill_antennas", "bill_coefficients", "bill_outputs"),
+    *("dimensions", "lost_share"),
+]
+_OUTAGE = ["label", "snr_db", "user", "probability", "rate", "rate_ci95", "net"]
+_PROBABILITIES = (0.0001, 0.001, 0.01, 0.05, 0.1, 0.5)
 _TEXT = {
     *("label", "scheme", "decoder", "crossover", "stopped", "links", "modulation", "breakeven"),
     *("no_feedback_reason", "ceiling_reason", "side_information", "tx_antennas", "rx_antennas"),
-    "parameters",
+    *("parameters", "optimistic"),
 }
 
 
@@ -35,20 +42,24 @@ def csv_files(results: list[Result]) -> dict[str, bytes]:
     """The content of each table, by the name of its file."""
     errors = any(result.modulation for result in results)
     by_point = _CURVE + _POINT + _ERRORS * errors + _YARDSTICKS + ["ebn0_db"] * errors
+    by_point += _NET + _tuned(results)
     by_user = {"rate": "user_rates", "rate_ci95": "user_rates_ci95"}
-    by_user |= {name: f"user_{name}" for name in _ERRORS * errors}
+    by_user |= {name: f"user_{name}" for name in _ERRORS * errors} | {"net": "net"}
     points = ([_value(r, name, k) for name in by_point] for r, k in _points(results))
     users = (
         [r.label, r.snr_db[k], user + 1, *(_value(r, name, k, user) for name in by_user.values())]
         for r, k in _points(results)
         for user in range(r.users)
     )
-    curves = ([_value(r, name) for name in _CURVE + _SUMMARY] for r in results)
-    return {
+    curves = ([_value(r, name) for name in _CURVE + _SUMMARY + _COSTS] for r in results)
+    files = {
         "rates.csv": _csv(by_point, points),
         "user_rates.csv": _csv(["label", "snr_db", "user", *by_user], users),
-        "summary.csv": _csv(_CURVE + _SUMMARY, curves),
+        "summary.csv": _csv(_CURVE + _SUMMARY + _COSTS, curves),
     }
+    if any(result.outage for result in results):
+        files["outage.csv"] = _csv(_OUTAGE, (row for r in results for row in _outage_rows(r)))
+    return files
 
 
 def columns(results: list[Result]) -> dict[str, NDArray[Any]]:
@@ -57,12 +68,35 @@ def columns(results: list[Result]) -> dict[str, NDArray[Any]]:
     No array holds objects, which NumPy would pickle and MATLAB would get as cells.
     """
     table = {}
-    for name in dict.fromkeys(_CURVE + _POINT + _YARDSTICKS + _ERRORS + ["ebn0_db"] + _SUMMARY):
+    names = _CURVE + _POINT + _YARDSTICKS + _ERRORS + ["ebn0_db"] + _SUMMARY
+    for name in dict.fromkeys(names + _NET + _COSTS + _tuned(results)):
         source = "dof_theory_decimal" if name == "dof_theory" else name
         missing = "" if name in _TEXT else np.nan
         values = (_value(r, source, k) for r, k in _points(results))
         table[name] = np.array([missing if value is None else value for value in values])
     return table
+
+
+def _tuned(results: list[Result]) -> list[str]:
+    return list(dict.fromkeys(f"tuned_{name}" for result in results for name in result.tuned))
+
+
+def _outage_rows(result: Result) -> Iterator[list[Any]]:
+    """Outage rates of the sum and of each user, at the probabilities that the trials resolve."""
+    found = [
+        (
+            "sum" if user is None else user + 1,
+            p,
+            result.outage_rate(p, user),
+            result.outage_rate_ci95(p, user),
+        )
+        for user in (None, *range(result.users))
+        for p in _PROBABILITIES
+        if result.outage and result.outage.resolves(p)
+    ]
+    for k, snr_db in enumerate(result.snr_db):
+        for who, p, rate, ci95 in found:
+            yield [result.label, snr_db, who, p, rate[k], ci95[k], _value(result, "net")]
 
 
 def _points(results: list[Result]) -> Iterator[tuple[Result, int]]:
@@ -73,7 +107,11 @@ def _value(result: Result, name: str, *place: int) -> Any:
     """A number, a flag, text or None."""
     if name == "dof_theory_decimal":  # a spreadsheet takes 6/5 for a date
         return float(result.dof_theory)
-    value = getattr(result, name)
+    if name == "net":
+        return result.airtime is not None
+    group, _, entry = name.partition("_")
+    grouped = group in ("bill", "tuned")
+    value: Any = (getattr(result, group) or {}).get(entry) if grouped else getattr(result, name)
     if name == "links":
         return ", ".join(describe_links(value).values())
     if name == "parameters":
