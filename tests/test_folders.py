@@ -4,8 +4,6 @@ import errno
 import os
 import shutil
 import socket
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -100,17 +98,16 @@ def test_a_file_system_without_locks(cli, monkeypatch, code):
         raise OSError(code, os.strerror(code))
 
     monkeypatch.setattr("fcntl.flock", flock)
+    monkeypatch.setattr("linksim.store.lock._LEASE_SECONDS", 0.5)
+    lease = Path("out/.linksim-lease")
     with claim(Path("out")):
-        [lease] = Path("out").glob(".*")
-        lease.with_name(".linksim-lease-1-1-other-host").touch()
-    assert "process 1 on other-host" in cli(*SWEEP).err
-    os.utime("out/.linksim-lease-1-1-other-host", (0, 0))  # nobody has renewed it
-    with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as rival:
-        Path(f"out/.linksim-lease-{rival.pid}-1-{socket.gethostname()}").touch()
+        held = lease.read_text()
         assert "busy with another run" in cli(*SWEEP).err
-        rival.kill()
-    assert cli(*SWEEP).status == 0
-    assert not list(Path("out").glob(".*"))
+    assert not lease.exists()
+    assert socket.gethostname() in held
+    lease.write_text(held.replace(socket.gethostname(), "other-host"))  # and nobody renews it
+    with claim(Path("out")):
+        assert "other-host" not in lease.read_text()
 
 
 @pytest.mark.parametrize(
