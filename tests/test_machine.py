@@ -26,6 +26,29 @@ def python(code):
     return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
 
 
+def machine(monkeypatch, files):
+    for name, text in files.items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(str(text))
+    monkeypatch.setattr(limits, "_ROOT", Path())
+
+
+@pytest.mark.parametrize(
+    ("line", "files", "cores"),
+    [
+        ("0::/job/step", {"job/cpu.max": "250000 100000", "job/step/cpu.max": "max 100000"}, 3),
+        ("0::/", {"cpu.max": "10000 100000"}, 1),
+        ("2:cpu,cpuacct:/docker/a", {"cpu/cpu.cfs_quota_us": 400, "cpu/cpu.cfs_period_us": 100}, 4),
+        ("2:cpu:/", {"cpu/cpu.cfs_quota_us": -1, "cpu/cpu.cfs_period_us": 100}, 8),
+    ],
+)
+def test_a_containers_quota_of_cores(monkeypatch, line, files, cores):
+    groups = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    machine(monkeypatch, {"proc/self/cgroup": line, **groups})
+    monkeypatch.setattr("psutil.Process.cpu_affinity", lambda _: range(8), raising=False)
+    assert limits.cores() == cores
+
+
 @pytest.mark.parametrize(
     ("line", "top", "limit", "use", "none"),
     [
@@ -38,10 +61,7 @@ def test_the_limit_of_a_batch_jobs_cgroup(monkeypatch, line, top, limit, use, no
     for group, most in (("job", 9000), ("job/step", none)):
         counts = {limit: most, use: 5000, "memory.stat": "anon 4000\ninactive_file 1000\n"}
         files |= {f"sys/fs/cgroup/{top}/{group}/{name}": text for name, text in counts.items()}
-    for name, text in files.items():
-        Path(name).parent.mkdir(parents=True, exist_ok=True)
-        Path(name).write_text(str(text))
-    monkeypatch.setattr(limits, "_ROOT", Path())
+    machine(monkeypatch, files)
     assert limits.memory() == (9000, 5000)
 
 

@@ -1,19 +1,22 @@
 """The cores and the memory that this process may use: a container's or a batch job's share."""
 
+import math
+import os
 import sys
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
 import psutil
 
 _ROOT = Path("/")
-# Version 2 and version 1 of cgroups: the folder, and the files of the limit and of the use.
-_CGROUPS = {
-    "": ("sys/fs/cgroup", "memory.max", "memory.current"),
-    "memory": ("sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes"),
+# The files of a limit, in version 2 of cgroups and under its controller in version 1.
+_CPU = {"": ["cpu.max"], "cpu": ["cpu.cfs_quota_us", "cpu.cfs_period_us"]}
+_MEMORY = {
+    "": ["memory.max", "memory.current", "memory.stat"],
+    "memory": ["memory.limit_in_bytes", "memory.usage_in_bytes", "memory.stat"],
 }
 
 
@@ -24,42 +27,40 @@ class Memory(NamedTuple):
 
 def cores() -> int:
     """The least of the machine's cores, the process's affinity and its container's quota."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*joblib will operate in serial mode")
-        import joblib
-
-    return int(joblib.cpu_count())
+    process = psutil.Process()
+    allowed = len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else os.cpu_count()
+    quotas = [math.ceil(int(quota) / int(period)) for quota, period in _cgroups(_CPU)]
+    return min([allowed or 1, *quotas])
 
 
 def memory() -> Memory:
     """The tightest of the machine's memory, the cgroups' limits and `ulimit -v` and `-d`."""
     host = psutil.virtual_memory()
-    limits = [Memory(host.total, host.available), *_cgroups(), *_ulimits()]
+    limits = [Memory(host.total, host.available), *_ulimits()]
+    for limit, used, *counts in _cgroups(_MEMORY):
+        stat = dict(zip(counts[::2], map(int, counts[1::2]), strict=True))
+        # Cached files count as used, but give way.
+        cached = (stat.get(f"total_{k}", stat.get(k, 0)) for k in ("active_file", "inactive_file"))
+        limits.append(Memory(int(limit), int(limit) - int(used) + sum(cached)))
     return Memory(min(each.total for each in limits), max(0, min(each.free for each in limits)))
 
 
-def _cgroups() -> Iterator[Memory]:
-    """The limits of the process's group and of those above it, where SLURM sets a job's.
+def _cgroups(files: dict[str, list[str]]) -> Iterator[list[str]]:
+    """The words of those files, for each group that has the limit.
 
-    psutil knows none of them, and Dask only the topmost.
+    That is the process's own or one above it, where SLURM sets a job's. psutil knows none of
+    them, and Dask only the topmost.
     """
-    try:
-        lines = (_ROOT / "proc/self/cgroup").read_text().splitlines()
-    except OSError:
-        return
-    for _, controller, path in (line.split(":", 2) for line in lines):
-        if controller not in _CGROUPS:
-            continue
-        top, limit_file, use_file = _CGROUPS[controller]
-        own = Path(path.lstrip("/"))
-        for group in (_ROOT / top / each for each in (own, *own.parents)):
-            with suppress(OSError, ValueError):  # no such group, or no limit
-                limit, used = (int((group / name).read_text()) for name in (limit_file, use_file))
-                counts = dict(map(str.split, (group / "memory.stat").read_text().splitlines()))
-                # Cached files count as used, but give way.
-                for kind in ("active_file", "inactive_file"):
-                    used -= int(counts.get(f"total_{kind}", counts.get(kind, 0)))
-                yield Memory(limit, limit - used)
+    with suppress(OSError):  # no cgroups
+        for line in (_ROOT / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            own = Path(path.lstrip("/"))
+            for name, each in product(files.keys() & controllers.split(","), (own, *own.parents)):
+                group = _ROOT / "sys/fs/cgroup" / name / each
+                with suppress(OSError):  # no such group here
+                    words = " ".join((group / file).read_text() for file in files[name]).split()
+                    if words and words[0].isdecimal():  # no limit is "max" or -1
+                        yield words
 
 
 def _ulimits() -> Iterator[Memory]:
