@@ -7,6 +7,7 @@ make a number of the label 010, and accept .nan as one.
 import re
 import warnings
 from collections.abc import Iterator
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,21 +27,13 @@ MAX_VALUES = 100_000
 _PLAIN_TAGS = {
     f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "seq", "map", "null")
 }
+_Key = tuple[str | int, ...]
 
 
 class _Node(NamedTuple):
-    content: "str | list[_Node] | dict[str, _Node] | None"
+    data: Any
     line: int
-    size: int = 1  # its values, with aliases written out
-    depth: int = 0
-    anchor: str | None = None
-
-    def plain(self) -> Any:
-        if isinstance(self.content, dict):
-            return {key: node.plain() for key, node in self.content.items()}
-        if isinstance(self.content, list):
-            return [node.plain() for node in self.content]
-        return self.content
+    parts: "dict[Any, _Node]"  # by key or by index
 
 
 class Document:
@@ -48,31 +41,20 @@ class Document:
 
     def __init__(self, path: Path, text: str | None = None) -> None:
         self._path, self._values = path, 0
-        self._anchors: dict[str, _Node] = {}
-        self._aliased: set[str | None] = set()
-        self._text = self._read() if text is None else text
-        self._root = self._parse()
-        self.data = self._root.plain()
-        top = self._root.content if isinstance(self._root.content, dict) else {}
-        self.templates = [
-            key
-            for key, node in top.items()
-            if node.anchor in self._aliased and isinstance(node.content, dict)
-        ]
+        self._anchors: dict[str | None, tuple[_Key, _Node]] = {}
+        self.templates: set[str] = set()
+        self._root = self._parse(self._read() if text is None else text)
+        self.data = self._root.data
 
     def locate(self, error: InputError) -> InputError:
         """The error, with its file, line and key in front."""
         node = self._root
         for part in error.key:
-            content = node.content
-            if isinstance(content, dict):
-                alike = (content[key] for key in content if meaning(key) == meaning(part))
-                node = content.get(str(part)) or next(alike, node)
-            elif isinstance(content, list) and isinstance(part, int):
-                node = content[part]
+            alike = (each for key, each in node.parts.items() if meaning(key) == meaning(part))
+            node = node.parts.get(part) or next(alike, node)
         return self._error(node.line, str(error), error.key)
 
-    def _error(self, line: int, message: str, key: tuple[str | int, ...] = ()) -> InputError:
+    def _error(self, line: int, message: str, key: _Key = ()) -> InputError:
         return InputError(f"{self._path}:{line}: {InputError(message, *key).with_key()}")
 
     def _read(self) -> str:
@@ -95,14 +77,14 @@ class Document:
         text = re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a")
         return re.sub(r"(?m)^```\w* *$", "", text)
 
-    def _parse(self) -> _Node:
-        lines = as_western(self._text).split("\n")
+    def _parse(self, text: str) -> _Node:
+        lines = as_western(text).split("\n")
         for number, line in enumerate(lines, 1):
             if re.match(r" *\t\s*[^\s#]", line):
                 raise self._error(number, f"a tab indents {line.strip()!r}; indent with spaces")
         yaml = YAML(typ="safe", pure=True)
         yaml.Scanner = LenientScanner
-        stream = yaml.parse(self._text.replace("\t", " "))
+        stream = yaml.parse(text.replace("\t", " "))
         try:
             roots = [
                 self._node(next(stream), stream, ())
@@ -118,51 +100,49 @@ class Document:
                 "brackets and `key: value` form, and put text with special characters in quotes",
             ) from None
         except ReaderError as error:
-            at = self._text.count("\n", 0, error.position) + 1
+            at = text.count("\n", 0, error.position) + 1
             raise self._error(at, "there is a control character here; remove it") from None
         except AssertionError:
             raise self._error(1, "unsupported %YAML version; remove that line") from None
-        roots = [root for root in roots if root.content is not None]
+        roots = [root for root in roots if root.data is not None]
         if not roots:
             raise self._error(1, "the file is empty; write a starter with `linksim init`")
         if len(roots) > 1:
             raise self._error(roots[1].line, "a second document begins; keep one per file")
         return roots[0]
 
-    def _node(self, event: Any, stream: Iterator[Any], key: tuple[str | int, ...]) -> _Node:
+    def _node(self, event: Any, stream: Iterator[Any], key: _Key) -> _Node:
         line = event.start_mark.line + 1
         if isinstance(event, events.AliasEvent):
-            if event.anchor not in self._anchors:
-                message = f"the alias *{event.anchor} is undefined or contains itself"
-                raise self._error(line, f"{message}; complete its anchor first", key)
-            self._aliased.add(event.anchor)
-            node = self._anchors[event.anchor]
-            self._spend(node.size, len(key) + node.depth, line, key)
-            return node
+            return self._alias(event.anchor, line, key)
         if event.tag is not None and event.tag not in _PLAIN_TAGS:
             tag = event.tag.replace("tag:yaml.org,2002:", "!!")
             raise self._error(line, f"the tag {tag} is not allowed; write a plain value", key)
-        self._spend(1, len(key), line, key)
-        before = self._values
-        content: str | list[_Node] | dict[str, _Node] | None
-        children: list[_Node]
+        self._count({}, line, key)
         if isinstance(event, events.ScalarEvent):
             null = not event.style and event.value.lower() in ("", "~", "null")
-            content, children = None if null else self._scalar(event.value, line, key), []
+            node = _Node(None if null else self._scalar(event.value, line, key), line, {})
         elif isinstance(event, events.SequenceStartEvent):
-            content = children = []
-            while not isinstance(item := next(stream), events.SequenceEndEvent):
-                children.append(self._node(item, stream, (*key, len(children))))
+            parts = {k: self._node(e, stream, (*key, k)) for k, e in enumerate(_inside(stream))}
+            node = _Node([part.data for part in parts.values()], line, parts)
         else:
-            content = self._mapping(stream, key)
-            children = list(content.values())
-        depth = max((child.depth + 1 for child in children), default=0)
-        node = _Node(content, line, 1 + self._values - before, depth, event.anchor)
-        if event.anchor:
-            self._anchors[event.anchor] = node
+            named = self._mapping(stream, key)
+            node = _Node({name: part.data for name, part in named.items()}, line, named)
+        self._anchors[event.anchor] = key, node
         return node
 
-    def _scalar(self, value: str, line: int, key: tuple[str | int, ...]) -> str:
+    def _alias(self, anchor: str, line: int, key: _Key) -> _Node:
+        if anchor not in self._anchors:
+            message = f"the alias *{anchor} is undefined or contains itself"
+            raise self._error(line, f"{message}; complete its anchor first", key)
+        place, node = self._anchors[anchor]
+        if isinstance(node.data, dict):
+            tops = (each[0] for each in (place, key) if len(each) == 1)
+            self.templates |= {top for top in tops if isinstance(top, str) and top != "<<"}
+        self._count(node.parts, line, key)
+        return node
+
+    def _scalar(self, value: str, line: int, key: _Key) -> str:
         text = as_western(value)
         if text != value:
             remedy = "save the file as UTF-8"
@@ -173,35 +153,43 @@ class Document:
             warnings.warn(str(self._error(line, guess, key)), InputWarning, stacklevel=1)
         return text
 
-    def _mapping(self, stream: Iterator[Any], key: tuple[str | int, ...]) -> dict[str, _Node]:
+    def _mapping(self, stream: Iterator[Any], key: _Key) -> dict[str, _Node]:
         own: dict[str, _Node] = {}
-        while not isinstance(event := next(stream), events.MappingEndEvent):
+        for event in _inside(stream):
             line = event.start_mark.line + 1
-            name = self._node(event, stream, (*key, "?")).content
+            name = self._node(event, stream, (*key, "?")).data
             if not isinstance(name, str):
                 raise self._error(line, "a key must be a word; write `key: value`", key)
             if name in own:
                 message = f"duplicate key, first set on line {own[name].line}; keep one of the two"
                 raise self._error(line, message, (*key, name))
             own[name] = self._node(next(stream), stream, (*key, name))._replace(line=line)
-        merged = own.pop("<<", _Node([], 0))
-        for source in merged.content if isinstance(merged.content, list) else [merged]:
-            if not isinstance(source.content, dict):
+        merged = own.pop("<<", _Node({}, 0, {}))
+        for source in merged.parts.values() if isinstance(merged.data, list) else [merged]:
+            if not isinstance(source.data, dict):
                 raise self._error(
                     merged.line, "only settings can be merged; write `<<: *name`", key
                 )
             taken = set(map(meaning, own))
-            own |= {k: v for k, v in source.content.items() if meaning(k) not in taken}
+            own |= {k: v for k, v in source.parts.items() if meaning(k) not in taken}
         return own
 
-    def _spend(self, values: int, depth: int, line: int, key: tuple[str | int, ...]) -> None:
-        self._values += values
-        if depth > MAX_DEPTH:
+    def _count(self, parts: dict[Any, _Node], line: int, key: _Key) -> None:
+        """Hold a value and its parts against the limits."""
+        self._values += 1
+        if len(key) > MAX_DEPTH:
             message = f"nested deeper than the limit of {MAX_DEPTH} levels; flatten it"
             raise self._error(line, message, key[:1])
         if self._values > MAX_VALUES:
             message = f"over the limit of {MAX_VALUES:,} values, aliases written out; shorten it"
             raise self._error(line, message, key[:1])
+        for name, part in parts.items():
+            self._count(part.parts, line, (*key, name))
+
+
+def _inside(stream: Iterator[Any]) -> Iterator[Any]:
+    """The first event of each item of the list or mapping that has just begun."""
+    return takewhile(lambda event: not isinstance(event, events.CollectionEndEvent), stream)
 
 
 def read_flag(flag: str, text: str) -> Any:

@@ -4,19 +4,11 @@ A byte that is not UTF-8 is carried as a private character until the file is par
 comment may be in any encoding, and only a value has to be decided on.
 """
 
-import codecs
+import json
 import re
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 _CARRIED = {0xDC00 + byte: 0x10FE00 + byte for byte in range(0x80, 0x100)}
-_WESTERN = {
-    0x10FE00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)
-}
+_WESTERN = {code: bytes([code & 0xFF]).decode("cp1252", "replace") for code in _CARRIED.values()}
 # In a Western language, accents come in ones and twos among plain letters, and signs stand alone.
 _NOT_WESTERN = re.compile(
     r"\ufffd|[^\0-\x7f]{3}|(?<![A-Za-z])[^\0-\x7f]{2}(?![a-z])"
@@ -25,12 +17,8 @@ _NOT_WESTERN = re.compile(
 
 
 def decode(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return raw.decode(encoding)
-    if b"\0" in raw[:2]:
-        return raw.decode("utf-16-le" if raw[0] else "utf-16-be")
-    text = raw.decode("utf-8-sig", "surrogateescape")
+    encoding = json.detect_encoding(raw)  # YAML has JSON's rule: a mark, or else the zero bytes
+    text = raw.decode(encoding, "surrogateescape" if "utf-8" in encoding else "strict")
     return re.sub("(?<![\udc80-\udcff])\udca0", " ", text).translate(_CARRIED)
 
 

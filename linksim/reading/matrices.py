@@ -8,10 +8,6 @@ from linksim.reading.values import read_decimal, tidy, within
 _BETWEEN_ROWS = re.compile(r";|\n|\][\s,]*\[")
 
 
-def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else value
-
-
 def _rows_of_text(text: str) -> list[list[str]]:
     rows = _BETWEEN_ROWS.split(re.sub(r"(?i)\s+(?=db)", "", tidy(text)))
     return [items for row in rows if (items := re.findall(r"[^][\s,]+", row))]
@@ -33,7 +29,7 @@ def depth(value: Any) -> int:
 
 def read_matrix(value: Any, low: float, high: float, unit: str) -> tuple[tuple[float, ...], ...]:
     """Rows of equal length, of numbers that may be followed by their unit."""
-    rows = _rows(_plain(value))
+    rows = _rows(value)
     if not rows or not rows[0] or depth(value) > 2:
         raise ValueError("expected one matrix, such as [[0, -10], [-10, 0]]")
     matrix = []
@@ -52,6 +48,7 @@ def read_matrix(value: Any, low: float, high: float, unit: str) -> tuple[tuple[f
 
 
 def _rows(value: Any) -> list[list[Any]]:
+    value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, str):
         return _rows_of_text(value)
     if not isinstance(value, list | tuple):
@@ -63,4 +60,4 @@ def _rows(value: Any) -> list[list[Any]]:
         return each if a_row_each else whole
     if not any(map(depth, value)):
         return [list(value)]
-    return [row for item in value for row in _rows(_plain(item))]
+    return [row for item in value for row in _rows(item)]
