@@ -18,6 +18,7 @@ from linksim.store.folder import claim, default_folder
 from linksim.store.ownership import RUN_FILES
 
 SWEEP = ["sweep", "tdma", "--users", 1, "--trials", 4, "--snr", "0:10:20", "--out", "out"]
+posix = pytest.mark.skipif(os.name != "posix", reason="needs links and flock")
 
 
 def contents():
@@ -30,7 +31,7 @@ def as_released(stem):
     Figure().savefig(f"{stem}.pdf", metadata={"CreationDate": None})
 
 
-@pytest.mark.parametrize("name", RUN_FILES)
+@pytest.mark.parametrize("name", [".lock", *RUN_FILES])
 def test_somebodys_own_file_is_refused_before_any_work(cli, name):
     (path := Path("out", name)).parent.mkdir()
     if path.suffix in (".png", ".pdf"):
@@ -91,7 +92,57 @@ def test_so_are_the_figures_of_the_scripts():
         save_figure(new_figure(1), Path(), "paper")
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs flock")
+@posix
+@pytest.mark.parametrize("content", ["", "12 monkeys"])
+@pytest.mark.parametrize(
+    ("name", "status"), [(".rates.png.partial", 0), (".run.json.partial", 0), (".lock", 2)]
+)
+def test_nothing_is_written_through_a_link(cli, name, status, content):
+    Path("mine").write_text(content)
+    Path("out").mkdir()
+    Path("out", name).symlink_to("../mine")
+    assert (cli(*SWEEP).status, Path("mine").read_text()) == (status, content)
+
+
+@posix
+def test_a_link_in_place_of_a_result_is_itself_replaced(cli):
+    Path("mine").touch()
+    Path("out").mkdir()
+    for name in ("rates.csv", "a.svg"):
+        Path("out", name).symlink_to("../mine")
+    assert cli(*SWEEP).status == cli("show", "tdma", "-K", 1, "--plot", "out/a.svg").status == 0
+    assert Path("mine").read_text() == ""
+    assert Path("out/rates.csv").lstat().st_mode == Path("mine").stat().st_mode
+
+
+@posix
+def test_samples_are_not_stored_through_a_link(cli):
+    assert cli(*SWEEP).status == 0
+    [log] = Path("out/samples").iterdir()
+    Path("mine").write_text("mine")
+    for link, target in ((log, "mine"), (log, "absent"), (log.parent, ".")):
+        log.unlink()
+        if link != log:
+            link.rmdir()
+        link.symlink_to(Path(target).absolute())
+        before = contents()
+        status, _, err = cli(*SWEEP)
+        assert (status, f"{link} is a link" in err, contents()) == (2, True, before)
+
+
+def test_a_held_lock_is_never_read_as_windows_forbids_it(cli, monkeypatch):
+    def guarded(path, *arguments, opened=Path.open, **options):
+        if path.name == ".lock":
+            raise PermissionError(errno.EACCES, "Permission denied")
+        return opened(path, *arguments, **options)
+
+    monkeypatch.setattr(Path, "open", guarded)
+    assert cli(*SWEEP).status == 0
+    with claim(Path("out")):
+        assert "busy with another run" in cli(*SWEEP).err
+
+
+@posix
 @pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
 def test_a_file_system_without_locks(cli, monkeypatch, code):
     def flock(*_):

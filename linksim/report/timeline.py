@@ -15,6 +15,7 @@ from linksim.errors import InputError
 from linksim.report.style import COLOURS, legend_below, new_figure, render, styled
 from linksim.schedule import facts
 from linksim.schedule.blocks import Schedule
+from linksim.store.folder import replace_file
 
 _MOST_CELLS = 120  # beyond this many slots, cells are too narrow for borders and dots
 
@@ -72,6 +73,6 @@ def save_timeline(path: Path, schedule: Schedule, slots: range, wanted_by: Mask 
     if kind not in ("png", "pdf", "svg"):
         raise InputError(f"cannot draw into {path}; end its name with .png, .pdf or .svg")
     try:
-        path.write_bytes(render(timeline_figure(schedule, slots, wanted_by), kind))
+        replace_file(path, render(timeline_figure(schedule, slots, wanted_by), kind))
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}; choose another file") from None

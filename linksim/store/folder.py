@@ -2,14 +2,16 @@
 
 import os
 import re
+import secrets
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import IO, Literal
 
 from linksim.errors import InputError, RunError
 from linksim.store.lock import lock
-from linksim.store.ownership import RUN_FILES, refuse_foreign
+from linksim.store.ownership import LOCK, RUN_FILES, refuse_foreign
 
 FORMAT = 1
 _DEVICE = re.compile(r"^(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)", re.IGNORECASE)
@@ -27,7 +29,9 @@ def default_folder(name: str) -> Path:
 @contextmanager
 def claim(folder: Path) -> Iterator[None]:
     """Hold `folder` for one run, unless that would replace somebody's own files."""
-    refuse_foreign(folder / name for name in RUN_FILES)
+    _refuse_link(folder / "samples")
+    _refuse_link(folder / LOCK)
+    refuse_foreign(folder / name for name in (LOCK, *RUN_FILES))
     with ExitStack() as held:
         try:
             for each in (folder, folder / "samples"):
@@ -52,15 +56,36 @@ def writing(path: Path) -> Iterator[None]:
         ) from None
 
 
+def _refuse_link(path: Path) -> None:
+    if os.path.islink(path):  # noqa: PTH114 - Path's can raise
+        raise InputError(
+            f"{path} is a link, and a run writes only inside its folder; remove the link, or put "
+            "what it points to in its place"
+        )
+
+
+def open_in_place(path: Path, mode: Literal["rb", "ab"]) -> IO[bytes]:
+    """Open the file of that very name, and never one that a link points to."""
+    _refuse_link(path)
+    no_link = getattr(os, "O_NOFOLLOW", 0)  # for one that appears just now; Windows lacks it
+    return open(path, mode, opener=lambda name, flags: os.open(name, flags | no_link, 0o666))
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Replace a file in one step. A link is itself replaced, and not written through."""
+    partial = path.with_name(f".linksim-{secrets.token_hex(8)}.partial")
+    file = partial.open("xb")  # tempfile's would be readable by their owner alone
+    try:
+        with file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
 def write_whole(path: Path, content: bytes) -> None:
-    """Replace a file in one step."""
-    partial = path.with_name(f".{path.name}.partial")
+    """Replace one of a run's files."""
     with writing(path):
-        try:
-            with partial.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        replace_file(path, content)

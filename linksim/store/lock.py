@@ -7,6 +7,7 @@ from pathlib import Path
 from filelock import FileLock, SoftFileLease, Timeout
 
 from linksim.errors import InputError
+from linksim.store.ownership import LOCK
 
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)  # on some clusters' file systems
 _LEASE_SECONDS = 30.0
@@ -17,7 +18,7 @@ def lock(folder: Path) -> AbstractContextManager[object]:
     try:
         try:
             # filelock's own fallback never expires, so a job killed on another node would hold it.
-            return FileLock(folder / ".lock", fallback_to_soft=False).acquire(timeout=0)
+            return FileLock(folder / LOCK, fallback_to_soft=False).acquire(timeout=0)
         except OSError as error:
             if error.errno not in _NO_LOCKS:
                 raise

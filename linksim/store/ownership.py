@@ -15,16 +15,20 @@ from linksim.errors import InputError
 
 _SIGNATURE = "linksim, with Matplotlib"  # in the metadata of every picture
 
-PLOTS = [f"{name}.{kind}" for name in ("rates", "errors", "users") for kind in ("png", "pdf")]
+LOCK = ".lock"
+_PICTURES = ("rates", "errors", "users", "outage")
+PLOTS = [f"{name}.{kind}" for name in _PICTURES for kind in ("png", "pdf")]
 _CURVE = rb"label,scheme,users,transmitters,decoder,"
 _BEGINNINGS = {
     "rates.csv": _CURVE + rb"snr_db,trials,sum_rate,sum_rate_ci95,tx_power",
     "summary.csv": _CURVE + rb"symbols,slots,dof_theory,dof_measured,dof_ci95,converged",
     "user_rates.csv": rb"label,snr_db,user,rate,rate_ci95",
+    "outage.csv": rb"label,snr_db,user,probability",
     "run.json": rb'\{\s*"format": \d+,\s*"snr_definition"',
-    ".lock": rb"\d+\s",  # empty, unless filelock has left the number of a process there
+    LOCK: rb"\d+\s",  # empty, unless filelock has left the number of a process there
 }
-RUN_FILES = (*_BEGINNINGS, *PLOTS)
+# Without the lock, since these are checked again while it is held.
+RUN_FILES = (*(name for name in _BEGINNINGS if name != LOCK), *PLOTS)
 _ENDS = 65_536  # bytes; a PDF has its metadata near its end
 
 
@@ -48,6 +52,8 @@ def picture_metadata(kind: str) -> dict[str, Any]:
 def _ends(path: Path) -> bytes | None:
     with suppress(OSError):
         if path.is_file():
+            if not path.stat().st_size:
+                return b""  # unopened, since Windows lets nobody read a lock that is held
             with path.open("rb") as file:
                 head = file.read(_ENDS)
                 file.seek(max(len(head), path.stat().st_size - _ENDS))

@@ -1,13 +1,14 @@
 """Finished chunks on disk: an append-only file per job, with a checksum on each line."""
 
 import json
+import os
 import zlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from linksim.store.folder import FORMAT, writing
+from linksim.store.folder import FORMAT, open_in_place, writing
 from linksim.store.tally import Chunk, Moments, Tally
 
 
@@ -29,9 +30,9 @@ class Samples:
         self._path = folder / "samples" / f"{key}.log" if folder else None
         self._offsets: dict[Chunk, int] = {}
         self._preamble = _line({"format": FORMAT, **header})
-        if self._path is None or not self._path.exists():
+        if self._path is None or not os.path.lexists(self._path):
             return
-        with writing(self._path), self._path.open("rb") as file:
+        with writing(self._path), open_in_place(self._path, "rb") as file:
             offset = 0
             for line in file:
                 if "chunk" in (record := _record(line)):
@@ -43,7 +44,7 @@ class Samples:
     def get(self, chunk: Chunk) -> Tally | None:
         if self._path is None or chunk not in self._offsets:
             return None
-        with self._path.open("rb") as file:
+        with open_in_place(self._path, "rb") as file:
             file.seek(self._offsets[chunk])
             record = _record(file.readline())
         moments = Moments(chunk.trials, np.array(record["mean"]), np.array(record["squares"]))
@@ -59,6 +60,6 @@ class Samples:
             "squares": tally.moments.squares.tolist(),
             "power": tally.power.tolist(),
         }
-        with writing(self._path), self._path.open("ab") as file:
+        with writing(self._path), open_in_place(self._path, "ab") as file:
             file.write(self._preamble + _line(record))
         self._preamble = b""
