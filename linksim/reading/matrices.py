@@ -1,11 +1,15 @@
 """Matrices as people write them: nested lists, arrays, or MATLAB's [0 -10; -10 0]."""
 
+import math
 import re
 from typing import Any
+
+import numpy as np
 
 from linksim.reading.values import read_decimal, tidy, within
 
 _BETWEEN_ROWS = re.compile(r";|\n|\][\s,]*\[")
+_NO_POWER = re.compile(r"(?i)-(\.?inf|infinity|\u221e) ?(db)?")
 
 
 def _rows_of_text(text: str) -> list[list[str]]:
@@ -28,7 +32,10 @@ def depth(value: Any) -> int:
 
 
 def read_matrix(value: Any, low: float, high: float, unit: str) -> tuple[tuple[float, ...], ...]:
-    """Rows of equal length, of numbers that may be followed by their unit."""
+    """Rows of equal length, of numbers that may be followed by their unit.
+
+    In dB, minus infinity is a number too: no power at all.
+    """
     rows = _rows(value)
     if not rows or not rows[0] or depth(value) > 2:
         raise ValueError("expected one matrix, such as [[0, -10], [-10, 0]]")
@@ -40,15 +47,20 @@ def read_matrix(value: Any, low: float, high: float, unit: str) -> tuple[tuple[f
                 "make all rows equally long"
             )
         try:
-            found = [within(read_decimal(x, unit.lower()), low, high, f" {unit}") for x in row]
+            matrix.append(tuple(_entry(each, low, high, unit) for each in row))
         except ValueError as error:
             raise ValueError(f"row {number}: {error}") from None
-        matrix.append(tuple(float(x) + 0.0 for x in found))
     return tuple(matrix)
 
 
+def _entry(value: object, low: float, high: float, unit: str) -> float:
+    if unit.lower() == "db" and _NO_POWER.fullmatch(tidy(str(value))):
+        return -math.inf
+    return float(within(read_decimal(value, unit.lower()), low, high, f" {unit}")) + 0.0
+
+
 def _rows(value: Any) -> list[list[Any]]:
-    value = value.tolist() if hasattr(value, "tolist") else value
+    value = np.asanyarray(value).tolist() if hasattr(value, "ndim") else value  # a frame too
     if isinstance(value, str):
         return _rows_of_text(value)
     if not isinstance(value, list | tuple):

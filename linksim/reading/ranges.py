@@ -18,6 +18,9 @@ _WRAPPED = re.compile(r"(?:(?:np\.|numpy\.)?(?:array|list))?\((.*)\)|\[([^][]*)\
 _CALL = re.compile(r"(?:np\.|numpy\.)?(linspace|a?range) ?\((.*)\)")
 _BARE_LIST = re.compile(rf"(?![+-]?\d+,\d+( ?db)?$){_NUMBER}")  # 2,5 may have a decimal comma
 _SPAN = re.compile(rf"({_NUMBER})(?: ?(?:\.{{2,3}}|\u2026|to) ?|-| - )({_NUMBER})")
+_IN_WORDS = re.compile(
+    rf"(?:from )?{_SPAN.pattern},? (?:by|every|(?:in |with )?steps?(?: of| size)?) ({_NUMBER})"
+)
 
 
 class _Reader(NamedTuple):
@@ -49,6 +52,8 @@ class _Reader(NamedTuple):
             return self._call(call[1], [part.strip() for part in call[2].split(",")])
         if span := _SPAN.fullmatch(text):
             return self._range(*span.groups())
+        if words := _IN_WORDS.fullmatch(text):
+            return self._range(*words.group(1, 3, 2))
         wrapped = _WRAPPED.fullmatch(text)
         items = _items((wrapped[1] or wrapped[2] or "") if wrapped else text)
         if not wrapped and (len(items) < 2 or not _BARE_LIST.match(text)):
@@ -115,7 +120,7 @@ def _steps(first: Decimal, stride: Decimal, last: Decimal) -> Decimal:
 
 def _items(text: str) -> list[str]:
     """The items of a list, parted by commas, semicolons or spaces."""
-    if _CALL.fullmatch(text) or _WRAPPED.fullmatch(text) or _SPAN.fullmatch(text.strip()):
+    if any(form.fullmatch(text.strip()) for form in (_CALL, _WRAPPED, _SPAN, _IN_WORDS)):
         return [text]
     return re.findall(r"[^\s,;]+", re.sub(r" ?([:/^]|\*\*) ?| (?=db)", r"\1", text))
 
