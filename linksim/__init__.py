@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from linksim.measure.waveforms import Trace
     from linksim.schedule.blocks import Schedule
     from linksim.schedule.builder import Air, Builder, Signal
-    from linksim.schedule.shaping import batched
+    from linksim.schedule.functions import batched
     from linksim.schemes import build
     from linksim.store.result import Result
     from linksim.theory import dof
@@ -57,7 +57,7 @@ _HOMES = {
     "Signal": "schedule.builder",
     "Trace": "measure.waveforms",
     "Transmission": "measure.transmission",
-    "batched": "schedule.shaping",
+    "batched": "schedule.functions",
     "build": "schemes",
     "dof": "theory",
     "transmit": "api.transmit",

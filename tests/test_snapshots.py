@@ -1,4 +1,4 @@
-"""Trials on snapshots, against plain NumPy, and the snapshots that are refused."""
+"""Trials on snapshots, against plain NumPy, with blocked links and singular ones."""
 
 import numpy as np
 import pytest
@@ -133,42 +133,75 @@ def test_bad_input_names_its_cause(fading, words):
         sweep("x-of", fading)
 
 
-KEYHOLE = np.outer(gaussian(2), gaussian(2, seed=1)) * 1e-4
+def test_a_blocked_link_has_the_rate_zero_and_is_counted():
+    h = np.ones((10, 2, 2))
+    h[3, 1] = 0
+    fading = {"samples": h, "normalise": False}
+    for result in sweep("tdma", fading, 2, 20_000, [20], decoder=["zf", "ls", "mmse", "joint"]):
+        assert_agrees(result.sum_rate, 0.95 * np.log2(101), standard_error(result))
+        assert_agrees(result.lost_share, 0.1, np.sqrt(0.09 / 20_000))
+    assert sweep("tdma", None).lost_share is None
 
 
-@pytest.mark.parametrize("precision", [np.complex64, np.complex128])
-def test_a_singular_snapshot_is_named_before_any_trial_draws_it(precision):
-    h = changed(54_321, KEYHOLE, 200_000).astype(precision)
-    with pytest.raises(InputError, match="snapshot 54321 is singular"):
-        sweep("x-of", {"samples": h}, trials=1)
-    assert np.isfinite(sweep("tdma", {"samples": h}).sum_rate).all()
+@pytest.mark.parametrize(
+    ("matrix", "rates"),
+    [
+        # The two streams go out as their sum and their difference, which cancels here.
+        ([[1, 1], [1, 1]], [np.log2(201)] * 4),
+        ([[1, 0], [0, 0]], [0, 0, 2 * np.log2(1 + 25 / 26), np.log2(51)]),
+    ],
+)
+def test_the_exact_decoders_get_what_a_singular_channel_allows(matrix, rates):
+    fading = {"samples": np.tile(matrix, (5, 1, 1)), "normalise": False}
+    results = sweep(example("mimo"), fading, 1, 2000, [20], decoder=["zf", "ls", "mmse", "joint"])
+    for result, rate in zip(results, rates, strict=True):
+        assert_agrees(result.sum_rate, rate, standard_error(result) + 1e-9)
+        assert result.lost_share == 1
 
 
-def test_a_zero_matters_only_where_the_scheme_needs_the_link():
-    no_cross_links = site(60) * np.eye(2)
-    assert np.isfinite(sweep("tdma", {"samples": no_cross_links}).sum_rate).all()
-    with pytest.raises(InputError, match="snapshot 0 is zero in row 0, column 1 and"):
-        sweep("x-of", {"samples": no_cross_links})
-    with pytest.raises(InputError, match=r"snapshot 17 is zero in row 1, column 1 .* slot 2"):
-        sweep("tdma", {"samples": changed((17, 1, 1), 0)})
+@pytest.mark.parametrize("decoder", ["zf", "ls"])
+def test_a_draw_keeps_the_symbols_that_it_does_not_lose(decoder):
+    """Without cross links, each receiver of x-of gets just the symbol of its own transmitter."""
+    fading = {"samples": np.tile(np.eye(2), (5, 1, 1)), "normalise": False}
+    result = sweep("x-of", fading, trials=4000, snr_db=[20], decoder=decoder)
+    assert_agrees(result.sum_rate, 2 * np.log2(101) / 3, standard_error(result))
+    sent = linksim.transmit(build("x-of", 2), np.ones((1, 4)), 20, decoder=decoder, fading=fading)
+    np.testing.assert_allclose(sent.noise_var, [[0.01, np.inf, np.inf, 0.01]])
 
 
-def test_a_weak_receiver_is_not_singular():
-    h = (site(60) * [[1], [1e-8]]).astype(np.complex64)
-    assert np.isfinite(sweep("x-of", {"samples": h}).sum_rate).all()
+@pytest.mark.parametrize("case", [("x-sf", 3), ("ic-of", 4)], ids=str)
+def test_links_that_are_decades_apart_lose_nothing(case):
+    scheme, users = case
+    loss_db = np.random.default_rng(3).uniform(60, 160, (1000, users, users))
+    h = gaussian(1000, users, users) * 10 ** (-loss_db / 20)
+    result = sweep(scheme, {"samples": h}, users, 400, [60, 240])
+    assert result.lost_share < 0.01 < result.sum_rate[0] < result.sum_rate[1]
 
 
-def test_a_precoder_that_cannot_invert_a_snapshot():
-    with pytest.raises(InputError, match="snapshot 7 is singular"):
-        sweep(example("beams"), {"samples": changed(7, 1e-4)})
+@pytest.mark.parametrize(
+    "case", [("x-sf", 2), ("x-fd", 2), ("x-delayed", 2), ("x-full-csit", 2), ("mat", 2)], ids=str
+)
+def test_every_kind_of_scheme_runs_on_blocked_links(case):
+    h = gaussian(200, 2, 2) * (np.random.default_rng(5).random((200, 2, 2)) > 0.05)
+    zf, joint = sweep(case[0], {"samples": h}, 2, 400, [40], decoder=["zf", "joint"])
+    assert 0.05 < zf.lost_share < 0.8
+    assert 4 < zf.sum_rate[0] < joint.sum_rate[0]
 
 
-@pytest.mark.parametrize("decoder", ["zf", "ls", "joint"])
-def test_equal_snapshots_are_named_when_a_scheme_needs_them_to_differ(decoder):
+def test_a_precoder_that_cannot_invert_a_snapshot_sends_nothing_on_it():
+    h = np.tile(np.eye(2), (4, 1, 1))
+    h[2] = 1
+    result = sweep(
+        example("beams"), {"samples": h, "normalise": False}, 2, 4000, [20], decoder="joint"
+    )
+    assert result.sum_rate[0] == pytest.approx((1 - result.lost_share) * 2 * np.log2(51))
+    assert_agrees(result.lost_share, 0.25, np.sqrt(3 / 16 / 4000))
+
+
+def test_equal_snapshots_lose_the_symbols_of_a_scheme_that_needs_them_to_differ():
     net = linksim.Builder(2, 1, "none")
-    symbols = {tx: net.symbol(tx, to=0) for tx in (0, 1)}
-    net.send(symbols, slots=2)
-    h = site(60, 1, 2)
-    h[31] = h[30]
-    with pytest.raises(InputError, match=r"snapshots 30 and 31 are equal.*slots 1 and 2"):
-        sweep(net.finish(), {"samples": h, "order": "recorded"}, trials=1000, decoder=decoder)
+    net.send({tx: net.symbol(tx, to=0) for tx in (0, 1)}, slots=2)
+    h = site(11, 1, 2)
+    h[4] = h[3]
+    result = sweep(net.finish(), {"samples": h, "order": "recorded"}, trials=4000)
+    assert_agrees(result.lost_share, 0.1, np.sqrt(0.09 / 4000))

@@ -155,6 +155,16 @@ class Fading(Settings):
         return self.kind == "rician" or self.correlation > 0 or self.snapshots is not None
 
     @property
+    def line_of_sight(self) -> float:
+        """The mean of a coefficient of unit power."""
+        return 0.0 if self.k_db is None else float((1 + 10 ** (-self.k_db / 10)) ** -0.5)
+
+    @property
+    def may_be_singular(self) -> bool:
+        """Whether a draw can hold exact zeros or lack rank, which no continuous law does."""
+        return self.snapshots is not None
+
+    @property
     def individual(self) -> bool:
         """Whether each link may have a law of its own."""
         return self.gains_db is not None or self.snapshots is not None

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from linksim.arrays import Complexes, Reals
+from linksim.arrays import Reals
 from linksim.errors import InputError
 
 _VALUES_AT_ONCE = 2**17
-_MOST_SUSPECTS = 64
 _LOG_STEP, _LOG_RANGE = 0.02, (-120, 30)  # of the grid for ln(|h|^2 over its mean)
 
 
@@ -50,9 +49,6 @@ class Snapshots:
     h: NDArray[np.complexfloating[Any, Any]] = field(compare=False, repr=False)
     mean_power: float = field(compare=False)
     link_power: Reals = field(compare=False, repr=False)  # `mean_power` for a link that is dead
-    # By its index, the first snapshot of each kind that has zeros or lacks rank. Whether that
-    # does harm depends on the scheme.
-    suspects: dict[int, Complexes] = field(compare=False, repr=False)
 
     @classmethod
     def of(cls, values: NDArray[Any]) -> "Snapshots":
@@ -60,7 +56,6 @@ class Snapshots:
         single = np.result_type(values.dtype, np.complex64) == np.complex64
         h = np.empty(values.shape, np.complex64 if single else np.complex128)
         digest, energy = hashlib.sha256(str(h.shape).encode()), np.zeros(h.shape[1:])
-        suspects: dict[bytes, tuple[int, Complexes]] = {}
         for block in _blocks(h):
             h[block] = values[block]
             exact = h[block].astype(complex) + 0.0  # which makes 0 of -0
@@ -70,18 +65,16 @@ class Snapshots:
                 index, row, column = np.argwhere(~np.isfinite(power))[0]
                 raise InputError(
                     f"snapshot {block.start + index} holds {values[block][index, row, column]} in "
-                    f"row {row}, column {column} (all counted from 0); remove or mend that snapshot"
+                    f"row {row}, column {column} (all counted from 0); mend it, with 0 for a "
+                    "blocked link"
                 )
             digest.update(exact.data)
             energy += power.sum(axis=0)
-            if len(suspects) < _MOST_SUSPECTS:
-                for kind, index, matrix in _degenerate(exact, power, float(np.finfo(h.dtype).eps)):
-                    suspects.setdefault(kind, (block.start + index, matrix))
         if not (mean := float(energy.mean() / len(h))):
             raise InputError("every snapshot is zero; check how the channels were saved")
         h.flags.writeable = False
         link_power = np.where(energy > 0, energy / len(h), mean)
-        return cls(digest.hexdigest(), h, mean, link_power, dict(suspects.values()))
+        return cls(digest.hexdigest(), h, mean, link_power)
 
     def quadrature(self, row: int, column: int) -> tuple[Reals, Reals]:
         """Values of one link's |h|^2 over its mean, and their probabilities.
@@ -103,33 +96,3 @@ class Snapshots:
 def _blocks(values: NDArray[Any]) -> Iterator[slice]:
     step = max(1, _VALUES_AT_ONCE // values[0].size)
     return (slice(first, first + step) for first in range(0, len(values), step))
-
-
-def _degenerate(h: Complexes, power: Reals, eps: float) -> Iterator[tuple[bytes, int, Complexes]]:
-    """The kind and index of snapshots with zeros, or whose rank is not full to within `eps`.
-
-    Each comes with a matrix from which the rounding errors that hid its rank are gone.
-    """
-    if h.shape[1] > h.shape[2]:
-        flipped = _degenerate(h.swapaxes(1, 2), power.swapaxes(1, 2), eps)
-        yield from ((kind, index, matrix.T) for kind, index, matrix in flipped)
-        return
-    # A weak antenna is no loss of rank, so rows and columns are brought to one size first.
-    columns = power.sum(axis=1, keepdims=True)
-    columns[columns == 0] = 1
-    size = np.sqrt((power / columns).sum(axis=2, keepdims=True) * columns)
-    even = h / np.where(size > 0, size, 1)
-    # Determinants are much cheaper than singular values, and clear nearly every snapshot.
-    if h.shape[1] == h.shape[2]:
-        volume = abs(np.linalg.det(even)) ** 2
-    else:
-        volume = abs(np.linalg.det(even @ even.conj().swapaxes(1, 2)))
-    doubted = np.flatnonzero((volume < 1e-8) | (power == 0).any(axis=(1, 2)))
-    left, values, right = np.linalg.svd(even[doubted], full_matrices=False)
-    values[values <= values[:, :1] * eps * h.shape[2]] = 0
-    lacks = np.hstack([values, power[doubted].reshape(len(doubted), h[0].size)]) == 0
-    for k in np.sort(np.unique(lacks, axis=0, return_index=True)[1])[:_MOST_SUSPECTS]:
-        if lacks[k].any():
-            index = int(doubted[k])
-            matrix = (left[k] * values[k]) @ right[k] * size[index] * (power[index] > 0)
-            yield lacks[k].tobytes(), index, h[index].copy() if values[k].all() else matrix

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from linksim.arrays import Ints, Reals
+from linksim.arrays import Complexes, Ints, Reals
 from linksim.channel.links import Links
 from linksim.compiler.graph import Graph
 from linksim.kernels.instructions import NONE
@@ -22,10 +22,11 @@ class Channels:
 
     def __init__(self, blocks: Blocks, links: Links, graph: Graph) -> None:
         self._blocks, self._nodes, self._graph = blocks, blocks.nodes, graph
-        self._faulty, self._shaped = links.csit is not None, blocks.shaped
+        self._faulty, self._follows_channel = links.csit is not None, blocks.follows_channel
+        self.fading = links.fading
         self.link_power = _link_power(blocks, links)
         # A function may read any link. Otherwise only those from a slot's senders can matter.
-        self._every_port = any(family.shapers for family in blocks.families)
+        self._every_port = any(family.functions for family in blocks.families)
         senders = np.array([family.senders.shape[1] for family in blocks.families])
         per_slot = senders[blocks.family[blocks.slot_block]]
         if self._every_port:
@@ -100,11 +101,18 @@ class Channels:
             return np.asarray(numbers[keys])
 
         # A derivation reads entry 0 as the number 1, so there a missing link is an entry of size 0.
-        true = look_up(NONE, (power > 0) | self._shaped, np.sqrt(power) * unit, NONE)
+        true = look_up(NONE, (power > 0) | self._follows_channel, np.sqrt(power) * unit, NONE)
         if (viewer := self.viewer(node)) == NONE:
             return true
         delayed = (listeners < nodes.rows) & (true > 0)  # it knows its own antennas' exactly
         return np.where(delayed, look_up(viewer, delayed, unit, true), true)
+
+    def means(self, entries: Ints) -> Complexes | None:
+        """The mean of each true entry over its root mean square, if they are independent."""
+        fading = self.fading
+        if len(entries) and (fading.correlation or fading.snapshots):
+            return None
+        return np.full(len(entries), fading.line_of_sight, complex)
 
     def forget(self) -> None:
         """Free the tables, which are large, once the graph is whole."""

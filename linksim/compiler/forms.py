@@ -19,8 +19,8 @@ from linksim.kernels.instructions import NONE
 from linksim.runtime.derivations import Call, Cancel, Keep
 from linksim.schedule import instance
 from linksim.schedule.blocks import Family, Nulling
+from linksim.schedule.functions import WeightFunction
 from linksim.schedule.nodes import Nodes
-from linksim.schedule.shaping import Shaper
 
 
 class Form(NamedTuple):
@@ -30,24 +30,16 @@ class Form(NamedTuple):
     members: Ints  # the member that each term multiplies
 
 
-def join(count: int, forms: Sequence[Form]) -> Form:
-    """The sum of some forms on `count` blocks, with a full row of coefficients for each block."""
+def join(forms: Sequence[Form]) -> Form:
+    """The sum of some forms. Its coefficients have a row for each block, or one for all."""
 
     def stacked(field: Callable[[Terms], ArrayLike]) -> np.ndarray:
-        return np.hstack([np.broadcast_to(field(f.terms), (count, len(f.members))) for f in forms])
+        parts = [np.atleast_2d(field(form.terms)) for form in forms]
+        shapes = ((max(map(len, parts)), len(form.members)) for form in forms)
+        return np.hstack(list(map(np.broadcast_to, parts, shapes)))
 
     terms = Terms(stacked(lambda t: t.constant), stacked(lambda t: t.channel))
     return Form(terms, np.concatenate([form.members for form in forms]))
-
-
-def through_the_air(weights: Complexes, steps: Ints | int, channels: Ints, places: Ints) -> Form:
-    """How the inputs `places` enter some outputs. The members count within `places`."""
-    sender, index = np.nonzero((weights[:, :, places] != 0).any(axis=0))
-    constant = weights[:, sender, places[index]][steps]
-    channels = channels[..., sender]
-    if not channels.all():
-        constant = constant * (channels > 0)
-    return Form(Terms(constant, channels), index)
 
 
 class _Matrix(NamedTuple):
@@ -63,6 +55,7 @@ class Forms:
 
     def __init__(self, nodes: Nodes, graph: Graph, channels: Channels, viewer: int) -> None:
         self._nodes, self._graph, self._channels = nodes, graph, channels
+        self._singular = channels.fading.may_be_singular
         self._viewer = None if viewer == NONE else viewer
         # Entries are derived for all the blocks of a family at once; a program drops unused ones.
         self.weights, self._precoded = cache(self._derive_weights), cache(self._derive_precoded)
@@ -75,48 +68,54 @@ class Forms:
             weights = self._isolate(family, step - family.steps)[rows, :-1]
             return _unit(weights, np.flatnonzero(family.touches[step]))
         if not family.on_air:
-            if family.shapers:
-                return _unit(self.weights(family.shapers[0])[step], inputs)
+            if family.functions:
+                return _unit(self.weights(family.functions[0])[step], inputs)
             return Form(Terms(family.weights[step, 0]), inputs)
         channels = self._channels.into(
             family, rows, np.asarray(step), np.asarray(listeners), self._viewer
         )
-        form = through_the_air(_offline(family), step, channels, inputs)
+        weights = _offline(family)[step]
+        sender, places = np.nonzero(weights)
+        constant, channels = weights[sender, places], channels[..., sender]
+        form = Form(
+            Terms(constant if channels.all() else constant * (channels > 0), channels), places
+        )
         precoded = [
-            _unit(self._precoded(family, shaper)[step, listeners], np.array(shaper.places))
-            for shaper in family.shapers
+            _unit(self._precoded(family, function)[step, listeners], np.array(function.places))
+            for function in family.functions
         ]
-        return join(len(rows), [form, *precoded]) if precoded else form
+        return join([form, *precoded])
 
-    def relation(self, family: Family, rows: Ints, number: int) -> Form:
-        """A form in the members that is zero without noise. See `Family`."""
-        steps, listeners = family.defines
+    def relation(self, family: Family, rows: Ints, number: int, listeners: Ints | None) -> Form:
+        """A form in the members that is zero without noise. See `Relations`."""
+        steps, usual = family.defines
         if number < len(steps):
             defined = Form(Terms(-np.ones(1, complex)), np.array([family.inputs.shape[1] + number]))
-            form = self.output(family, rows, int(steps[number]), int(listeners[number]))
-            return join(len(rows), [form, defined])
+            whose = int(usual[number]) if listeners is None else listeners
+            form = self.output(family, rows, int(steps[number]), whose)
+            return join([defined, form])
         parts = family.sums[number - len(steps)]
         outputs, isolates = family.sum_members(number - len(steps), self._nodes)
         nulling, combination, _ = family.isolates[parts[0]]
         weights = self._nulled(family, nulling)[rows, combination]
         sizes = np.stack([self._isolate(family, part)[rows, -1] for part in parts], axis=1)
         heard = Form(Terms(-np.ones(len(outputs), complex), weights), outputs)
-        return join(len(rows), [heard, _unit(sizes, isolates)])
+        return join([heard, _unit(sizes, isolates)])
 
-    def _derive_weights(self, shaper: Shaper) -> Ints:
+    def _derive_weights(self, function: WeightFunction) -> Ints:
         """What a function returns, as (steps, senders, places)."""
-        shape = shaper.steps, len(shaper.senders), len(shaper.places)
-        reads = self._channels.before(shaper.sight.horizon, self._viewer).reshape(1, -1)
-        call = Call(shaper, self._channels.slot_scale[:, : self._nodes.rows])
-        slow = not shaper.is_batched
+        shape = function.steps, len(function.senders), len(function.places)
+        reads = self._channels.before(function.deadline.horizon, self._viewer).reshape(1, -1)
+        call = Call(function, self._channels.slot_scale[:, : self._nodes.rows], self._singular)
+        slow = not function.is_batched
         return self._graph.derive(call, reads, int(np.prod(shape)), slow).reshape(shape)
 
-    def _derive_precoded(self, family: Family, shaper: Shaper) -> Ints:
+    def _derive_precoded(self, family: Family, function: WeightFunction) -> Ints:
         """The links times a function's precoder, as (steps, listeners, places)."""
         steps, listeners = np.ogrid[: family.steps, : family.listeners]
         links = self._channels.into(family, np.array(0), steps, listeners, self._viewer)
         pairs = np.broadcast_arrays(
-            links[:, :, None, shaper.senders], self.weights(shaper).swapaxes(1, 2)[:, None]
+            links[:, :, None, function.senders], self.weights(function).swapaxes(1, 2)[:, None]
         )
         reads = np.concatenate(pairs, axis=-1)
         products = self._graph.derive(inner_products, reads.reshape(-1, reads.shape[-1]), 1)
@@ -137,9 +136,11 @@ class Forms:
             if offline[:, sender].any():
                 reads.append(links[..., sender].reshape(blocks, -1))
                 constants.append(offline[:, sender].repeat(len(antennas), axis=0))
-        for shaper in family.shapers:
-            for column, place in enumerate(shaper.places if shaper.senders[0] in senders else ()):
-                reads.append(self._precoded(family, shaper)[:, antennas, column].reshape(1, -1))
+        for function in family.functions:
+            for column, place in enumerate(
+                function.places if function.senders[0] in senders else ()
+            ):
+                reads.append(self._precoded(family, function)[:, antennas, column].reshape(1, -1))
                 constants.append(np.tile(np.arange(inputs) == place, (len(output), 1)))
         return _Matrix(np.hstack(reads), np.tile(output, len(reads) - 1), np.vstack(constants))
 
@@ -149,7 +150,8 @@ class Forms:
         constants = np.ascontiguousarray(constants[:, list(nulling.basis)])
         shape = nulling.combinations, nulling.combinations + len(nulling.basis)
         # With one term per output the matrix is diag(h) F, and F can be cancelled offline.
-        divide = len(output) == shape[1] and bool(nulling.basis) and not family.shapers
+        divide = len(output) == shape[1] and bool(nulling.basis) and not family.functions
+        divide &= not self._singular
         if divide or not nulling.basis:
             start = instance.cancelling(constants if divide else np.empty((shape[1], 0), complex))
         else:
@@ -172,8 +174,8 @@ def _unit(entries: Ints, members: Ints) -> Form:
 
 def _offline(family: Family) -> Complexes:
     """The weights of the senders that no function drives."""
-    if not family.shapers:
+    if not family.functions:
         return family.weights
     weights = family.weights.copy()
-    weights[:, [sender for shaper in family.shapers for sender in shaper.senders]] = 0
+    weights[:, [sender for function in family.functions for sender in function.senders]] = 0
     return weights

@@ -10,7 +10,7 @@ from linksim.arrays import Complexes, Ints, Mask, Reals
 from linksim.channel.fading import Fading
 from linksim.compiler.signatures import Hashes, in_order, scramble
 from linksim.kernels.assembly import TAP, assemble, demand_order
-from linksim.kernels.instructions import HEADER, NONE, Field, Op
+from linksim.kernels.instructions import HEADER, NONE, TERM, Field, Op, Term
 from linksim.runtime.program import DERIVED, DERIVED_FROM_COPIES, Coefficients, Derivation, Program
 
 Taps = NDArray[np.void]
@@ -51,11 +51,22 @@ class Terms(NamedTuple):
     channel: Ints | int = 0
 
 
+class Sums(NamedTuple):
+    """Some COMBINE instructions, and their terms. Values count within `values`."""
+
+    values: Ints  # in rising order
+    source: Ints  # of each value, or NONE
+    output: Ints  # (terms,)
+    input: Ints
+    constant: Complexes
+    channel: Ints
+
+
 class Graph:
     """Instructions in which every value has a number of its own.
 
     Values with equal `signature` are computed alike from values that are alike, and so have the
-    same mean power. A value's `level` is the length of the longest chain of calibrated settings
+    same mean power. A value's `stage` is the length of the longest chain of calibrated settings
     (gains and ridges) that it depends on.
     """
 
@@ -69,7 +80,7 @@ class Graph:
         self._identity = Column(np.uint64, [0]) if fading.individual else None
         self._timed = fading.order == "recorded"
         self.code, self.start = Column(np.int32), Column(np.int64)
-        self.maker, self.level = Column(np.int32), Column(np.int32)
+        self.maker, self.stage = Column(np.int32), Column(np.int32)
         self.signature = Column(np.uint64)
         self.source_class, self.source_scale = Column(np.int32), Column(np.float64)
         self.slot, self.link = Column(np.int32, [0]), Column(np.int32, [0])
@@ -112,7 +123,7 @@ class Graph:
         terms: Terms,
         source: Ints | int = NONE,
         salt: Hashes | int = 0,
-        level: Ints | int = 0,
+        stage: Ints | int = 0,
     ) -> Ints:
         """One new value per row of `inputs`. `salt` marks what else sets its power apart."""
         count = len(inputs)
@@ -124,8 +135,8 @@ class Graph:
         if self._identity:
             strength = strength + self._identity.data[terms.channel]
         parts = scramble(self.signature.data[inputs] + strength) * used
-        levels = np.maximum((self.level.data[inputs] * used).max(axis=1, initial=0), level)
-        outputs = self._new_values(parts.sum(axis=1) + scramble(salt), levels, 1)
+        stages = np.maximum((self.stage.data[inputs] * used).max(axis=1, initial=0), stage)
+        outputs = self._new_values(parts.sum(axis=1) + scramble(salt), stages, 1)
         width = used.sum(axis=1)
         self._append(
             count,
@@ -147,8 +158,8 @@ class Graph:
         count, height = equations.shape
         used = np.broadcast_to(terms.constant != 0, (count, len(cells)))
         signature = scramble(self.signature.data[equations]).sum(axis=1) + scramble(ridge)
-        levels = self.level.data[equations].max(axis=1) + (np.asarray(ridge) != NONE)
-        outputs = self._new_values(signature, levels, unknowns)
+        stages = self.stage.data[equations].max(axis=1) + (np.asarray(ridge) != NONE)
+        outputs = self._new_values(signature, stages, unknowns)
         if self._identity:  # each unknown then comes with an error of its own size
             links = np.broadcast_to(self._identity.data[terms.channel], used.shape)
             system = signature + in_order(np.hstack([self.signature.data[equations], links * used]))
@@ -166,17 +177,17 @@ class Graph:
         )
         return outputs
 
-    def exposure(self, terms: Terms) -> Reals:
+    def csit_error(self, terms: Terms) -> Reals:
         """The summed mean square of each row's errors, if CSIT errors have unit variance."""
         faulty = self._faulty(terms.channel)
         return np.asarray(
             (abs(terms.constant * self.scale.data[terms.channel]) ** 2 * faulty).sum(-1)
         )
 
-    def _new_values(self, signature: Hashes, level: Ints, each: int) -> Ints:
+    def _new_values(self, signature: Hashes, stage: Ints, each: int) -> Ints:
         instructions = self.start.size + np.arange(len(signature))
         self.signature.extend(signature.repeat(each))
-        self.level.extend(level.repeat(each))
+        self.stage.extend(stage.repeat(each))
         return self.maker.number(instructions[:, None].repeat(each, axis=1))
 
     def _pairs(self, terms: Terms, used: Mask) -> tuple[Ints, Mask]:
@@ -201,6 +212,29 @@ class Graph:
         self.start.extend(self.code.size + np.cumsum(lengths) - lengths)
         self.code.extend(words[keep])
 
+    def _demanded(self, roots: Ints) -> tuple[Ints, Ints, int]:
+        """The instructions that `roots` depend on, the reads of each value, and the code's size."""
+        order, reads = np.empty(self.start.size, np.int32), np.zeros(self.maker.size, np.int32)
+        graph = self.code.data, self.start.data, self.maker.data
+        count, size = demand_order(*graph, np.array(roots, np.int32), order, reads)
+        return order[:count], reads, size
+
+    def sums_behind(self, values: Ints) -> Sums | None:
+        """All that `values` depend on, unless a solve is among it."""
+        code, at = self.code.data, self.start.data[np.sort(self._demanded(values)[0])]
+        if (code[at + Field.OP] != Op.COMBINE).any():
+            return None
+        made, count = code[at + HEADER], code[at + Field.TERMS]
+        output = np.arange(len(at)).repeat(count)
+        place = np.arange(len(output)) - (np.cumsum(count) - count)[output]
+        first_input = (at + HEADER + 1)[output]
+        term = first_input + count[output] + TERM * place
+        constants = np.array(list(self._constants), complex)[code[term + Term.CONSTANT]]
+        inputs = np.searchsorted(made, code[first_input + place])
+        return Sums(
+            made, code[at + Field.OPERAND], output, inputs, constants, code[term + Term.CHANNEL]
+        )
+
     def program(self, *taps: Taps, like: Program | None = None) -> Program:
         """The code that computes what the `taps` read (see `tap`), and nothing else.
 
@@ -208,10 +242,7 @@ class Graph:
         """
         table = np.concatenate(taps)
         code, start, values = self.code.data, self.start.data, self.maker.size
-        order, reads = np.empty(len(start), np.int32), np.zeros(values, np.int32)
-        count, size = demand_order(
-            code, start, self.maker.data, table["value"].copy(), order, reads
-        )
+        order, reads, size = self._demanded(table["value"])
         table = table[np.argsort(table["value"], kind="stable")]
         first_tap = np.zeros(values + 1, np.int32)
         np.cumsum(np.bincount(table["value"], minlength=values), out=first_tap[1:])
@@ -221,11 +252,11 @@ class Graph:
         sources = np.empty(self.source_class.size, np.int32)
         out = np.empty(size + (HEADER + 1) * len(table), np.int32)
         registers, channel_count, source_count, widest = assemble(
-            code, start, order[:count], reads, table, first_tap, channels, len(given), sources, out
+            code, start, order, reads, table, first_tap, channels, len(given), sources, out
         )
         sources = sources[:source_count].copy()
         in_use = np.bincount(kinds := self.source_class.data[sources]) > 0
-        solves = start[order[:count]]
+        solves = start[order]
         solves = solves[code[solves + Field.OP] == Op.SOLVE]
         used, derivations = self._with_origins(channels[:channel_count])
         used = self._with_truths(used)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from linksim.arrays import Reals
-from linksim.compiler.gains import Calibration
+from linksim.compiler.calibration import Calibration
 from linksim.compiler.graph import Taps, tap
 from linksim.compiler.network import Network
 from linksim.kernels.instructions import Op

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from linksim.arrays import Ints, Reals
+from linksim.arrays import Reals
 from linksim.channel.links import Links
 from linksim.runtime.program import SYMBOL_CLASS
 
@@ -20,11 +20,6 @@ class Noise(IntEnum):
 def noise_class(gain_class: Any, kind: Any) -> Any:
     """The source class of a noise of this kind, in a block of this gain class."""
     return SYMBOL_CLASS + 1 + len(Noise) * gain_class + kind
-
-
-def noise_kind(classes: Ints) -> Ints:
-    """The kind of each class of noises."""
-    return np.asarray((classes - noise_class(0, 0)) % len(Noise))
 
 
 def variances(links: Links, power: Reals) -> Reals:

@@ -1,10 +1,4 @@
-"""Signatures: equal numbers for values that are computed alike, and so have equal mean power.
-
-A signature is a hash, and not a count of distinct cases, for the sake of the seeds. Calibration
-takes its pools in the order of their signatures, that order decides which of the pilot's random
-numbers each pool gets, and so it reaches the gains and every result. Another hash, or plain
-grouping, would be as correct and would give every seed other numbers.
-"""
+"""Signatures: equal numbers for values that are computed alike, and so have equal mean power."""
 
 from typing import Any
 

@@ -4,120 +4,80 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linksim.arrays import Complexes, Ints
-from linksim.compiler.channels import Channels
-from linksim.compiler.forms import Forms, through_the_air
+from linksim.arrays import Ints
+from linksim.compiler.classes import Classes
+from linksim.compiler.forms import Form, Forms, join
 from linksim.compiler.graph import Column, Graph, Terms
-from linksim.compiler.knobs import Knobs
 from linksim.kernels.instructions import NONE
-from linksim.schedule.knowledge import Solve
 from linksim.schedule.nodes import Nodes
-from linksim.schedule.systems import KNOWN, Resolve
+from linksim.schedule.systems import KNOWN, Relations, Solve
 
 
-class Probed(NamedTuple):
+class Regularised(NamedTuple):
     """The equations that transmitters solve, once the known inputs are subtracted."""
 
     equation: Column
     ridge_class: Column
-    exposure: Column  # the error power that CSIT errors of unit variance put on its unknowns
-
-
-class Systems(NamedTuple):
-    """Some alike systems of equations that one node solves."""
-
-    node: int
-    slots: Ints  # (systems,): the first slot that each rests on
-    equations: Ints  # (systems, height): the values on the right-hand side
-    unknowns: int
-    terms: Terms
-    row: Ints  # (terms,)
-    column: Ints  # (terms,)
-
-    def matrices(self, channels: Complexes) -> Complexes:
-        """(systems, height, unknowns), given the value of every channel entry of the graph."""
-        matrices = np.zeros((*self.equations.shape, self.unknowns), complex)
-        values = self.terms.constant * channels[self.terms.channel]
-        np.add.at(matrices, (np.arange(len(matrices))[:, None], self.row, self.column), values)
-        return matrices
+    csit_error: Column  # the error power that CSIT errors of unit variance put on its unknowns
 
 
 class Solver:
-    """Each method takes a node's `copies`, the value of each signal, and adds what it learns."""
+    def __init__(self, nodes: Nodes, graph: Graph) -> None:
+        self._nodes, self._graph = nodes, graph
+        self.ridges = Classes(graph)
+        self.regularised = Regularised(Column(np.int32), Column(np.int32), Column(np.float64))
 
-    def __init__(self, nodes: Nodes, graph: Graph, channels: Channels, remember: bool) -> None:
-        self._nodes, self._graph, self._channels, self._remember = nodes, graph, channels, remember
-        self.ridges = Knobs()
-        self.probed = Probed(Column(np.int32), Column(np.int32), Column(np.float64))
-        self.at_receivers: list[Systems] = []  # only with `remember`
-
-    def solve(self, step: Solve, copies: Ints) -> None:
-        family, rule = step.family, step.rule
-        rows, weights = step.rows[:, None], family.weights
-        channels = self._channels.into(family, rows, rule.steps, step.listeners, step.node)
-        equations, known = copies[step.equations], copies[family.inputs[step.rows][:, rule.cancel]]
-        count, height = equations.shape
-        for k in range(height if len(rule.cancel) else 0):
-            terms, index = through_the_air(weights, rule.steps[k], channels[:, k], rule.cancel)
-            constant = np.insert(-terms.constant, 0, 1, axis=-1)
-            inputs = np.hstack([equations[:, k, None], known[:, index]])
-            with_one = np.insert(terms.channel, 0, 0, axis=-1)
-            equations[:, k] = self._graph.combine(inputs, Terms(constant, with_one))
-
-        terms, index = through_the_air(weights, rule.steps, channels, rule.unknown)
-        row, column = np.arange(height).repeat(len(index)), np.tile(index, height)
-        flat = Terms(terms.constant.reshape(-1, len(row)), np.reshape(terms.channel, (count, -1)))
-        slots, unknowns = family.first_slot[step.rows], len(rule.unknown)
-        solved = self._invert(Systems(step.node, slots, equations, unknowns, flat, row, column))
-        copies[family.inputs[step.rows][:, rule.unknown][step.learns]] = solved[step.learns]
-
-    def unmix(self, step: Solve, copies: Ints) -> None:
-        """A mix that is known offline is inverted here, once."""
-        rule = step.rule
-        matrix, inputs = step.family.weights[rule.steps, 0], step.family.inputs[step.rows]
-        inverse = np.linalg.pinv(matrix[:, rule.unknown])
-        constants = np.hstack([inverse, -inverse @ matrix[:, rule.cancel]])
-        operands = copies[np.hstack([step.equations, inputs[:, rule.cancel]])]
-        for k, place in enumerate(rule.unknown):
-            if (chosen := step.learns[:, k]).any():
-                solved = self._graph.combine(operands[chosen], Terms(constants[k]))
-                copies[inputs[chosen, place]] = solved
-
-    def resolve(self, step: Resolve, copies: Ints, forms: Forms) -> None:
-        sides, constants, channels, columns = [], [], [], []
-        for family, rows, numbers, roles in step.parts:
-            values = copies[family.members(rows)]
-            for number in numbers.tolist():
-                (constant, channel), members = forms.relation(family, rows, number)
-                role, channel = roles[members], np.asarray(channel)
-                known, open_ = (role == KNOWN) & constant.any(axis=0), role >= 0
-                moved = Terms(-constant[:, known], channel[:, known])
-                if known.sum() == 1 and (moved.constant == 1).all() and not channel[:, known].any():
-                    sides.append(values[:, members[known][0]])
-                else:
-                    sides.append(self._graph.combine(values[:, members[known]], moved))
-                constants.append(constant[:, open_])
-                channels.append(channel[:, open_])
-                columns.append(role[open_])
-        row = np.arange(len(columns)).repeat([len(column) for column in columns])
-        terms = Terms(np.hstack(constants), np.hstack(channels))
-        slots = np.min([part.family.first_slot[part.rows] for part in step.parts], axis=0)
-        sizes = np.stack(sides, axis=1), step.variables.shape[1]
-        solved = self._invert(
-            Systems(step.node, slots, *sizes, terms, row, np.concatenate(columns))
+    def solve(self, step: Solve, copies: list[Ints], forms: Forms) -> Ints:
+        """The values of a step's variables. `copies` are those of the members of each part."""
+        family = step.parts[0].family
+        if len(step.parts) == 1 and not (family.on_air or family.functions):
+            return self._invert_offline(step, copies[0])
+        sides, rows = [], []
+        for part, values in zip(step.parts, copies, strict=True):
+            for side, row in (
+                self._equation(part, k, values, forms) for k in range(len(part.numbers))
+            ):
+                sides.append(side)
+                rows.append(row)
+        equations, (terms, column) = np.stack(sides, axis=1), join(rows)
+        height, unknowns = len(rows), step.variables.shape[1]
+        cells = column * (height + unknowns) + np.arange(height).repeat(
+            [len(r.members) for r in rows]
         )
-        copies[step.variables[step.learns]] = solved[step.learns]
+        ridge = (
+            self._ridge(equations, unknowns, terms)
+            if self._nodes.is_transmitter(step.node)
+            else NONE
+        )
+        return self._graph.solve(equations, unknowns, terms, cells, ridge)
 
-    def _invert(self, systems: Systems) -> Ints:
-        node, _, equations, unknowns, terms, row, column = systems
-        graph, height = self._graph, equations.shape[1]
-        ridge: Ints | int = NONE
-        if self._nodes.is_transmitter(node):
-            # Inverting a fading channel would give what is sent next an infinite mean power.
-            ridge = classes = self.ridges.classify(graph, equations, unknowns)
-            self.probed.equation.extend(equations)
-            self.probed.ridge_class.extend(classes.repeat(height))
-            self.probed.exposure.extend((graph.exposure(terms) / height).repeat(height))
-        elif self._remember:
-            self.at_receivers.append(systems)
-        return graph.solve(equations, unknowns, terms, column * (height + unknowns) + row, ridge)
+    def _equation(self, part: Relations, k: int, values: Ints, forms: Forms) -> tuple[Ints, Form]:
+        """The right-hand side of a part's relation k, and its terms in the variables."""
+        listeners = None if part.listeners is None else part.listeners[:, k]
+        terms, members = forms.relation(part.family, part.rows, int(part.numbers[k]), listeners)
+        role, constant, channel = part.role[members], terms.constant, np.asarray(terms.channel)
+        known, open_ = (role == KNOWN) & constant.any(axis=0), role >= 0
+        moved, side = Terms(-constant[:, known], channel[:, known]), values[:, members[known]]
+        plain = known.sum() == 1 and (moved.constant == 1).all() and not channel[:, known].any()
+        row = Form(Terms(constant[:, open_], channel[:, open_]), role[open_])
+        return side[:, 0] if plain else self._graph.combine(side, moved), row
+
+    def _ridge(self, equations: Ints, unknowns: int, terms: Terms) -> Ints:
+        """Inverting a fading channel would give what is sent next an infinite mean power."""
+        classes, height = self.ridges.classify(equations, unknowns), equations.shape[1]
+        errors = np.broadcast_to(self._graph.csit_error(terms) / height, len(equations))
+        fields = equations, classes.repeat(height), errors.repeat(height)
+        for column, field in zip(self.regularised, fields, strict=True):
+            column.extend(field)
+        return classes
+
+    def _invert_offline(self, step: Solve, values: Ints) -> Ints:
+        """A system without a channel in it is inverted here, once for all trials."""
+        [(family, _, numbers, role, _)] = step.parts
+        matrix = np.hstack([family.weights[:, 0], -np.eye(family.steps)])[numbers]
+        constants = -np.linalg.pinv(matrix[:, role >= 0]) @ matrix[:, role == KNOWN]
+        operands, solved = values[:, role == KNOWN], np.zeros(step.variables.shape, np.int32)
+        for k, chosen in enumerate(step.learns.T):
+            if chosen.any():
+                solved[chosen, k] = self._graph.combine(operands[chosen], Terms(constants[k]))
+        return solved

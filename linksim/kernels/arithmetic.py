@@ -8,6 +8,7 @@ import numpy as np
 
 from linksim.kernels.cache import helper
 from linksim.kernels.lanes import (
+    above,
     bits_of,
     conj_times,
     from_bits,
@@ -27,6 +28,7 @@ _EXPONENT_OF_2_52 = 0x433 << 52
 _ROOT_HALF = int(np.float64(scalar_sqrt(0.5)).view(np.int64))
 LN2 = log(2)
 _TINY = 1e-140
+ROUNDING = 1e-28  # of an energy: if no more of it is left after a subtraction, nothing is
 
 # Taylor coefficients, highest first. Each series is cut where its next term is below 1e-16.
 _ATANH = tuple(2 / n for n in range(19, 0, -2))
@@ -104,7 +106,8 @@ def factorise(
     Column j is `height` values from q[j * stride]. With ridge > 0 the matrix is extended by
     sqrt(ridge) I, for which each column needs `width` more places. R goes to r[i * width + j],
     with the reciprocal of its diagonal. R is always accurate; orthogonalising `twice` keeps Q
-    orthogonal too, however ill-conditioned the matrix.
+    orthogonal too, however ill-conditioned the matrix. A column that depends on the earlier ones
+    gets zeros in Q and on the diagonal, so that its unknown comes out as zero.
     """
     if ridge > 0:
         for j in range(width):
@@ -119,7 +122,11 @@ def factorise(
         norm = splat(0.0)
         for i in range(filled):
             norm += abs2(load(column, i))
-        inverse = 1.0 / sqrt(norm)
+        old = splat(0.0)
+        for k in range(j):
+            old += abs2(load(r, k * width + j))
+        new = above(norm, old * ROUNDING)
+        inverse = new / sqrt(norm + (1.0 - new))
         store(r, j * width + j, pair(inverse, splat(0.0)))
         for i in range(filled):
             store(column, i, load(column, i) * inverse)

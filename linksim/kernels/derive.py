@@ -12,12 +12,18 @@ from typing import Any
 from linksim.arrays import Complexes, Ints, Reals
 from linksim.kernels.arithmetic import abs2, factorise, project_out, zero
 from linksim.kernels.cache import helper, kernel
-from linksim.kernels.lanes import address, imag, load, offset, pair, real, splat, sqrt, store
+from linksim.kernels.lanes import above, address, imag, load, offset, pair, real, splat, sqrt, store
 
 
 @helper
 def _constant(value: complex) -> Any:
     return pair(splat(value.real), splat(value.imag))
+
+
+@helper
+def _reciprocal(size: Any) -> Any:
+    """1 / size, and 1 for the 0 of a blocked link, whose terms then stay 0."""
+    return 1.0 / (size + (1.0 - above(size, splat(0.0))))
 
 
 @helper
@@ -27,7 +33,7 @@ def _normalise(vector: Any, length: int) -> Any:
     for i in range(length):
         total += abs2(load(vector, i))
     norm = sqrt(total)
-    inverse = 1.0 / norm
+    inverse = _reciprocal(norm)
     for i in range(length):
         store(vector, i, load(vector, i) * inverse)
     return norm
@@ -82,7 +88,7 @@ def cancel(
                     value = _constant(start[k, i].conjugate())
                     if divide:
                         entry = load(entries, reads[row, i])
-                        value = value * entry * (1.0 / abs2(entry))
+                        value = value * entry * _reciprocal(abs2(entry))
                     store(column, i, value)
                 for _ in range(2):  # once leaves an error that grows with the condition number
                     for j in range(width + k):

@@ -5,12 +5,13 @@ one setting of the noise levels, usually one SNR point. All layers share the cha
 the receivers' factorisations.
 """
 
-from math import exp
+from math import cos, exp, sin
 from typing import Any
 
 from linksim.arrays import Complexes, Ints, Reals
 from linksim.kernels.arithmetic import (
     LN2,
+    ROUNDING,
     abs2,
     factorise,
     ln,
@@ -21,6 +22,7 @@ from linksim.kernels.bidiagonal import bidiagonalise, solve_with_ridge
 from linksim.kernels.cache import helper, kernel
 from linksim.kernels.instructions import NONE, TERM, Op, Term, read
 from linksim.kernels.lanes import (
+    above,
     address,
     conj_times,
     imag,
@@ -78,10 +80,14 @@ def _fill(code: Any, instruction: Any, constants: Any, channels: Any, matrix: An
     """A SOLVE's matrix, column by column, with a stride of both its sizes."""
     for cell in range((instruction.inputs + instruction.outputs) * instruction.outputs):
         store(matrix, cell, zero())
+    summed = instruction.terms != instruction.inputs * instruction.outputs
     for k in range(instruction.terms):
         cell = code[instruction.first_cell + k]
         term = coefficient(code, instruction, k, constants, channels)
-        store(matrix, cell, load(matrix, cell) + term)
+        total = load(matrix, cell) + term
+        if summed:  # terms can cancel, as two antennas' do on a channel of rank one
+            total = total * above(abs2(total), abs2(term) * ROUNDING)
+        store(matrix, cell, total)
 
 
 @helper
@@ -110,6 +116,7 @@ def _solve(
     ridge: float,
     first: int,
     last: int,
+    free: float,
 ) -> None:
     """Solve for the columns from `first` to `last`."""
     width, height = instruction.outputs, instruction.inputs
@@ -127,6 +134,10 @@ def _solve(
             for k in range(j + 1, width):
                 total -= load(r, j * width + k) * load(values, code[outputs + k] * columns + c)
             store(out, c, total * inverse)
+        if free:  # each at a phase of its own, so that no two cancel
+            size = (1.0 - above(inverse, splat(0.0))) * free
+            marker = pair(size * cos(outputs + j), size * sin(outputs + j))
+            store(out, first, load(out, first) + marker)
 
 
 @helper
@@ -145,6 +156,11 @@ def _solve_wide(
         solve_with_ridge(matrix, bands, height, stride, width, ridges[c // draws], x, spare)
         for j in range(width):
             store(values, code[instruction.first_output + j] * columns + c, load(x, j))
+
+
+@helper
+def _ridge(ridges: Any, operand: int, layer: int) -> Any:
+    return 0.0 if operand == NONE else ridges[operand, layer]
 
 
 @helper
@@ -175,14 +191,15 @@ def _score(
     points: int,
     product: Any,
     scratch: Any,
-    unbias: float,
+    lost: Any,
 ) -> None:
     """Multiply each point's running `product`, kept as (mantissa, exponent), by S / R.
 
     S is the estimate's sum of squares, and R the residual of its regression on the symbol.
     ln(S / R) exceeds ln(1 + SINR) by digamma(D) - digamma(D - 1) = 1 / (D - 1) on average, for
-    D draws; `unbias` is the factor that takes this off.
+    D draws; `unbias` is the factor that takes this off. A symbol that is `lost` gets 1.
     """
+    unbias = (1.0 - lost) * exp(-1 / max(draws - 1, 1))
     energy = splat(0.0)
     for d in range(draws):
         energy += abs2(load(symbol, d))
@@ -208,7 +225,8 @@ def _score(
         for k in range(pairs if blended else 0):
             both += load(sums, k) * blend[point * pairs + k]
         before = load(product, point)
-        mantissa, exponent = split_exponent(real(before) * (real(both) / imag(both)) * unbias)
+        ratio = real(both) / (imag(both) + lost) * unbias + lost
+        mantissa, exponent = split_exponent(real(before) * ratio)
         store(product, point, pair(mantissa, imag(before) + exponent))
 
 
@@ -234,6 +252,8 @@ def execute(
     ridges: Reals,
     blend: Reals,
     live: Reals,
+    lost: Reals,
+    free: float,
     unit: float,
     registers: Reals,
     workspace: Reals,
@@ -250,6 +270,8 @@ def execute(
     blend         (points, pairs): with fewer layers than points, each point's energy as a sum of
                   the overlaps of the layers, in the order of a lower triangle
     live          (batches, LANES): 1 for the trials that count toward power, else 0
+    lost          (batches or 0, sources, LANES): 1 for the symbols that get no rate, else 0
+    free          the size of an unknown that its equations do not determine, in the first draw
     registers     room for (registers, layers, draws), lanes; `workspace` is scratch space
     products      (batches, users, points), lanes: the real part receives a user's nats times `unit`
     meters        (meters, layers or their pairs), lanes: added to
@@ -261,7 +283,6 @@ def execute(
     values, scratch, level = address(registers), address(workspace), address(levels)
     layers, draws, points = levels.shape[1], sources.shape[2], len(blend)
     columns, scores = layers * draws, products.shape[1] * points
-    unbias = exp(-1 / max(draws - 1, 1))
     for batch in range(len(channels)):
         gains = offset(address(channels), batch * channels.shape[1])
         random = offset(address(sources), batch % len(sources) * sources.shape[1] * draws)
@@ -282,13 +303,13 @@ def execute(
                     source = offset(random, operand * draws)
                     _emit(value, source, level, classes[operand], layers, draws)
                 _combine(code, instruction, table, gains, values, columns, scratch)
-            elif op == Op.SOLVE and operand != NONE and instruction.outputs >= _WIDE:
+            elif op == Op.SOLVE and instruction.outputs >= _WIDE and _ridge(ridges, operand, 0) > 0:
                 _fill(code, instruction, table, gains, scratch)
                 _solve_wide(code, instruction, values, draws, scratch, ridges[operand])
             elif op == Op.SOLVE:
                 step = columns if operand == NONE else draws
                 for c in range(0, columns, step):
-                    ridge = 0.0 if operand == NONE else ridges[operand, c // draws]
+                    ridge = _ridge(ridges, operand, c // draws)
                     _solve(
                         code,
                         instruction,
@@ -300,12 +321,16 @@ def execute(
                         ridge,
                         c,
                         c + step,
+                        free,
                     )
             elif op == Op.RATE:
                 if scores:
                     symbol = offset(random, operand * draws)
                     mine, mix = offset(product, instruction.user * points), address(blend)
-                    _score(value, symbol, draws, mix, layers, points, mine, scratch, unbias)
+                    gone = splat(0.0)
+                    if len(lost):
+                        gone = load_real(address(lost), batch * lost.shape[1] + operand)
+                    _score(value, symbol, draws, mix, layers, points, mine, scratch, gone)
             elif op == Op.POWER:
                 if len(meters):
                     sums = offset(address(meters), operand * meters.shape[1])

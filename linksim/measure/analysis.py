@@ -41,7 +41,7 @@ class Analysis(NamedTuple):
 
 def candidates(network: Network) -> list[type[Form]]:
     """The likely winner goes first, so that its cost can cut the other one short."""
-    transmitters_solve = bool(network.ridges.level)
+    transmitters_solve = len(network.ridges) > 0
     return [Covariance, Information] if transmitters_solve else [Information, Covariance]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from linksim.arrays import Reals
 from linksim.channel.modulation import MODULATIONS
-from linksim.compiler.gains import Calibration
+from linksim.compiler.calibration import Calibration
 from linksim.compiler.graph import tap
 from linksim.compiler.meters import meter_power
 from linksim.compiler.network import Network
@@ -17,6 +17,7 @@ from linksim.errors import Checkpoint, carry_on
 from linksim.kernels.instructions import Op
 from linksim.kernels.lanes import LANES, VALUE_BYTES
 from linksim.measure.error_rates import ErrorRates
+from linksim.measure.losses import LOST, Losses
 from linksim.measure.setup import Compiled, Setup
 from linksim.runtime.draws import Draw, draw_trials
 from linksim.runtime.passes import PASS_BYTES, Spread, run_passes
@@ -32,6 +33,7 @@ class Trials(NamedTuple):
     power: Reals  # (phase and transmitter pairs, points): mean power over P, summed over trials
     errors: Reals | None = None  # as `rates`: bit error rates, and symbol error rates as imaginary
     shares: Reals | None = None  # with `errors`, each user's part of the symbols
+    lost: int = 0  # the trials whose channels lost a symbol
 
 
 class Simulation:
@@ -44,7 +46,7 @@ class Simulation:
         checkpoint: Checkpoint = carry_on,
         spread: Spread = map,
     ) -> None:
-        self._setup, self._users, self._slots = setup, schedule.users, schedule.slots
+        self._users, self._slots = schedule.users, schedule.slots
         self._draws = setup.draws
         self._sink = np.ascontiguousarray(schedule.sink, np.int64)
         self._qam = MODULATIONS[setup.modulation] if setup.modulation else None
@@ -72,6 +74,9 @@ class Simulation:
         ends = schedule.symbols + np.cumsum([0, *map(len, heard)])
         outputs = [np.arange(*span) for span in pairwise(ends)]
         self.compiled = Compiled(setup, network, self.program, self.tuning, self._symbols, outputs)
+        self._losses = None
+        if setup.links.fading.may_be_singular:
+            self._losses = Losses(network, network.estimates, self.program)
         self.receivers = setup.decoder.prepare(self.compiled, checkpoint)
 
     @property
@@ -90,7 +95,12 @@ class Simulation:
 
     def draw(self, seed: np.random.SeedSequence, trials: int) -> Iterator[Draw]:
         held = self.tuning.points * self._users + self.receivers.values
-        return draw_trials(self.program, self._propagation, seed, trials, self._draws, held)
+        for draw in draw_trials(self.program, self._propagation, seed, trials, self._draws, held):
+            if self._losses:
+                lost = np.zeros((*draw.sources.shape[:2], LANES))
+                lost[:, self._symbols] = ~(self._losses.sizes(draw) < LOST)
+                draw = draw._replace(lost=lost)
+            yield draw
 
     def run(
         self,
@@ -108,7 +118,8 @@ class Simulation:
             if self._decodes:
                 self._decode(draw, rates, errors, checkpoint)
             counted = (errors.rates(), errors.shares) if errors else ()
-            yield Trials(rates, draw.live, power, *counted)
+            lost = int((draw.lost.max(axis=1) * draw.live).sum()) if self._losses else 0
+            yield Trials(rates, draw.live, power, *counted)._replace(lost=lost)
 
     def _modulate(self, draw: Draw, rng: np.random.Generator) -> ErrorRates | None:
         """Put constellation points in place of the Gaussian symbols, if there is a modulation."""

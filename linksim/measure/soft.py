@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from linksim.arrays import Complexes, Reals
+from linksim.arrays import Complexes, Ints, Reals
 from linksim.errors import Checkpoint
 from linksim.kernels.lanes import by_trial, to_lanes
 from linksim.measure.model import Budget, Model, Streams, TooCostly
@@ -20,10 +20,22 @@ _MOST_VALUES = 4e6
 
 
 def unbiased(point: slice, estimates: Complexes, gain: Complexes, rest: Reals) -> Decoded:
-    """From (trials, symbols, draws) estimates, their gains, and the power of all else in them."""
-    values = to_lanes((estimates / gain[:, :, None])[:, :, None])
-    noise = to_lanes((rest / abs(gain) ** 2).astype(complex))[:, :, 0]
+    """From (trials, symbols, draws) estimates, their gains, and the power of all else in them.
+
+    Without a gain, the estimate is 0 and its noise is infinite.
+    """
+    arrives = gain != 0
+    gain = np.where(arrives, gain, 1)
+    values = to_lanes((estimates * (arrives / gain)[:, :, None])[:, :, None])
+    noise = to_lanes(np.where(arrives, rest / abs(gain) ** 2, np.inf).astype(complex))[:, :, 0]
     return Decoded(point, None, Layers.plain(point, values), noise)
+
+
+def kept_by_the_channel(draw: Draw, symbols: Ints) -> Reals | float:
+    """1 for each symbol that the draw does not lose, else 0, as (trials, symbols)."""
+    if not len(draw.lost):
+        return 1.0
+    return 1 - draw.lost[:, symbols].swapaxes(1, 2).reshape(-1, len(symbols))
 
 
 class SoftZeroForcing:
@@ -52,6 +64,7 @@ class SoftZeroForcing:
             gain, rest = streams.split(next(model.scaled(draw, self._tuning, checkpoint)))
         else:
             gain, rest = self._probe(draw, checkpoint)
+        gain = gain * kept_by_the_channel(draw, self._symbols)
         yield unbiased(slice(0, 1), by_trial(estimates), gain, rest)
 
     def _probe(self, draw: Draw, checkpoint: Checkpoint) -> tuple[Complexes, Reals]:

@@ -32,7 +32,7 @@ def send(simulation: Simulation, symbols: Complexes, seed: int) -> Transmission:
             assert layers is not None and noise is not None
             estimates[rows] = by_trial(layers.values[:, :count, 0, 0])[: draw.trials]
         noise_var[rows] = noise.swapaxes(1, 2).reshape(-1, count)[: draw.trials]
-    if len(lost := np.argwhere(~(np.isfinite(estimates) & np.isfinite(noise_var)))):
+    if len(lost := np.argwhere(~np.isfinite(estimates) | np.isnan(noise_var))):
         raise RunError(
             f"the estimate of symbols[{lost[0, 0]}, {lost[0, 1]}] is not finite: a matrix was "
             "singular, or double precision ran out"

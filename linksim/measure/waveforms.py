@@ -5,22 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from linksim.arrays import Complexes, Ints
+from linksim.arrays import Complexes, Ints, Reals
 from linksim.channel.links import Links
-from linksim.compiler.gains import Calibration
+from linksim.compiler.calibration import Calibration
 from linksim.compiler.graph import tap
 from linksim.compiler.network import Network
 from linksim.errors import InputError, RunError, SchemeError
 from linksim.kernels.instructions import Op
 from linksim.kernels.lanes import LANES, allocate, by_trial
-from linksim.runtime.draws import Draw, Fader, Normals, derive, draw_trials
+from linksim.measure.losses import Losses
+from linksim.runtime.draws import Draw, Normals, derive, draw_trials
 from linksim.runtime.passes import run_passes
-from linksim.runtime.program import Coefficients
 from linksim.schedule.blocks import Schedule
 from linksim.schedule.naming import signal_name
 from linksim.schedule.planner import plan
-
-_SINGULAR = 1e-13  # the reciprocal of a condition number that leaves three digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +51,7 @@ class Tracer:
         self._nodes, listeners = network.nodes, network.nodes.listeners
         self._link_power, self._scale = network.channels.link_power, network.channels.slot_scale
         self._amplitude, self._unit = amplitude[sends.slot, 0], self._scale * amplitude
-        self._systems, self._entries = network.solver.at_receivers, network.graph.slot.size
+        self._network = network
 
         heard = np.stack([network.heard[blocks.heard(k)] for k in range(listeners)], axis=1)
         groups = [network.symbols, network.estimates, sends.value, heard.ravel()]
@@ -68,7 +66,7 @@ class Tracer:
         if duplex_h is not None and not duplex:
             raise InputError(f"{schedule.name} is not a full-duplex scheme; leave out duplex_h")
         channel_seed, error_seed, source_seed = np.random.SeedSequence(seed).spawn(3)
-        every = self._draw_channels(channel_seed)
+        every = self._propagation.matrices(self._link_power, channel_seed, 1)[0]
         _replace("h", every[:, :rows], h)
         _replace("duplex_h", every[:, rows:], duplex_h)
 
@@ -81,7 +79,7 @@ class Tracer:
         channels[0] = np.stack([used.real, used.imag], axis=1)[..., None]
         derive(program, channels)
         if h is not None:
-            self._check_solves(by_trial(channels)[0], abs(every[:, :rows]).max())
+            self._check_solves(channels)
         normals = Normals(source_seed)
         kept = [
             by_trial(result.kept[:, :, 0, 0])
@@ -109,31 +107,20 @@ class Tracer:
             every[:, :rows], x, heard[:, :rows], antenna_h, antenna_y, symbols, estimates, *nodes
         )
 
-    def _check_solves(self, used: Complexes, largest: float) -> None:
-        """Refuse channels on which a receiver's solve would only amplify rounding errors."""
-        channels = np.zeros(self._entries, complex)
-        channels[self._program.channel_numbers] = used
-        singular = []
-        for systems in self._systems:
-            values = np.linalg.svd(np.nan_to_num(systems.matrices(channels)), compute_uv=False)
-            lost = values[:, -1] <= _SINGULAR * np.maximum(values[:, 0], min(largest, 1))
-            singular += [(int(slot), systems.node) for slot in systems.slots[lost]]
-        if singular:
-            slot, node = min(singular)
+    def _check_solves(self, channels: Reals) -> None:
+        """Refuse channels that leave an unknown of a receiver open."""
+        solves = [each for each in self._network.solves if not self._nodes.is_transmitter(each[0])]
+        node, slot, values = np.hstack(
+            [np.reshape(np.broadcast_arrays(n, at[:, None], v), (3, -1)) for n, at, v in solves]
+        )
+        node, slot, values = (each[values > 0] for each in (node, slot, values))
+        sizes = Losses(self._network, values, self._program).sizes(Draw(channels, channels, 1))
+        if (open_ := np.isclose(sizes[0, :, 0], 1, rtol=1e-12, atol=0)).any():
+            first, whose = min(zip(slot[open_], node[open_], strict=True))
             raise RunError(
-                f"slot {slot + 1}: h leaves {self._nodes.name(node)} with a singular system of "
+                f"slot {first + 1}: h leaves {self._nodes.name(whose)} with a singular system of "
                 "equations for that send; give channels whose rows are independent and not zero"
             )
-
-    def _draw_channels(self, seed: np.random.SeedSequence) -> Complexes:
-        """Every link in every slot, as (slots, listeners, ports)."""
-        slots, links = self._schedule.slots, self._link_power.size
-        slot, link = np.divmod(np.arange(-1, slots * links), links)
-        wanted = Coefficients(
-            slot, link, np.sqrt(self._link_power).ravel()[link], np.full(len(link), -1)
-        )
-        real, imag = Fader(wanted, self._propagation, seed).draw(1)[0, 1:, :, 0].T
-        return np.asarray(real + 1j * imag).reshape(slots, *self._link_power.shape)
 
 
 def _replace(name: str, channels: Complexes, given: ArrayLike | None) -> None:
@@ -150,9 +137,11 @@ def _replace(name: str, channels: Complexes, given: ArrayLike | None) -> None:
 def noiseless_error(schedule: Schedule) -> float:
     """The largest error of any symbol without noise. Raises SchemeError if one is not returned."""
     network = Network(plan(schedule), Links(), everything=False)
-    program, tuning = network.without_noise()
+    program = network.graph.program(
+        tap(Op.KEEP, np.concatenate([network.symbols, network.estimates]))
+    )
     [draw] = draw_trials(program, network.propagation, np.random.SeedSequence(0), LANES, 1)
-    [result] = run_passes(program, tuning, draw)
+    [result] = run_passes(program, network.without_noise(), draw)
     symbols, estimates = np.split(by_trial(result.kept[:, :, 0, 0]), 2, axis=1)
     # A wrong scheme fails on every draw; rounding is amplified only on a few.
     errors = np.median(abs(estimates - symbols), axis=0)

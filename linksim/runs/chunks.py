@@ -16,21 +16,22 @@ from linksim.errors import Checkpoint, RunError, carry_on
 from linksim.kernels.lanes import LANES
 from linksim.measure.setup import Setup
 from linksim.measure.simulation import Simulation, Trials
+from linksim.runs.identity import functions_digest
 from linksim.runs.statistics import Averager
 from linksim.runtime.passes import Spread
 from linksim.schedule.blocks import Schedule
-from linksim.schedule.facts import fingerprint, side_of
+from linksim.schedule.facts import fingerprint, functions_of
 from linksim.store.tally import Chunk, Tally
 
 # Raise this with any change to what a chunk computes or stores, and say in `engine_version` which
 # curves it reaches. Their stored chunks are then left alone, and never mixed in.
-ENGINE_VERSION = 2
+ENGINE_VERSION = 3
 
 
 def engine_version(schedule: Schedule, setup: Setup) -> int:
     """The last version that changed the numbers of this curve."""
-    regularised_for_csit = setup.links.csit is not None and side_of(schedule).feedback
-    return 2 if regularised_for_csit else 1
+    forwards = schedule.name in ("x-of", "ic-of", "tdma") and not setup.links.changes()
+    return 1 if forwards and not functions_of(schedule) else 3
 
 
 def chunks_of(curve: Curve) -> Iterator[Chunk]:
@@ -70,13 +71,15 @@ class Job:
             "draws": self.setup.draws,
         }
 
-    @property
+    @cached_property
     def identity(self) -> dict[str, Any]:
         measured = {
             "snr_db": list(self.setup.snr_db),
             "decoder": self.setup.decoder.name,
             "modulation": self.setup.modulation,
         }
+        if functions := functions_digest(self.schedule, self.setup.links.fading):
+            measured["functions"] = functions
         return {"engine": engine_version(self.schedule, self.setup), **self._draws, **measured}
 
     @property
@@ -107,7 +110,7 @@ def run_chunk(
     total, averager = None, Averager(snr_db)
     with np.errstate(all="ignore"):  # what is not finite is reported below, with its place
         for trials in simulation.run(seed, chunk.trials, checkpoint, spread):
-            tally = Tally(averager.moments(trials), trials.power)
+            tally = Tally(averager.moments(trials), trials.power, trials.lost)
             if not (np.isfinite(tally.moments.mean).all() and np.isfinite(tally.power).all()):
                 raise RunError(_not_finite(trials, snr_db, chunk))
             total = tally if total is None else total + tally

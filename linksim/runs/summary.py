@@ -38,6 +38,7 @@ def summarise(curve: Curve, schedule: Schedule, tally: Tally, stopped: Stopped) 
         "links": links,
         "ideal_links": setup.links.ideal,
         "snapshot_scale": setup.links.fading.snapshot_scale,
+        "lost_share": tally.lost / trials if setup.links.fading.may_be_singular else None,
         "symbols": schedule.symbols,
         "slots": schedule.slots,
         "trials": trials,

@@ -7,27 +7,30 @@ import numpy as np
 from linksim.arrays import Complexes, Ints, Reals
 from linksim.kernels.derive import cancel, combine_rows
 from linksim.kernels.lanes import LANES, allocate
-from linksim.schedule.shaping import Shaper
+from linksim.schedule.functions import WeightFunction
 
 
 @dataclass(frozen=True)
 class Call:
     """Reads all of H before the function's horizon, and writes the function's weights."""
 
-    shaper: Shaper
+    function: WeightFunction
     unit: Reals  # (slots, rows of H): an entry of 1 is this in the model's units
+    may_fail: bool
 
     def __call__(self, channels: Reals, reads: Ints, writes: Ints) -> None:
-        batches, entries = len(channels), reads.reshape(-1, *self.shaper.h_shape)
+        batches, entries = len(channels), reads.reshape(-1, *self.function.h_shape)
 
         def fetch(slot: int) -> Complexes:
             # The draws stay innermost in memory, so that NumPy's loops over them are long.
-            h = np.empty((*self.shaper.h_shape, batches, LANES), np.complex128)
+            h = np.empty((*self.function.h_shape, batches, LANES), np.complex128)
             h.real, h.imag = channels[:, entries[slot]].transpose(3, 1, 2, 0, 4)
             h *= self.unit[slot, :, None, None, None]
-            return h.reshape(*self.shaper.h_shape, -1).transpose(2, 0, 1)
+            return h.reshape(*self.function.h_shape, -1).transpose(2, 0, 1)
 
-        weights = self.shaper.weights(fetch, batches * LANES).reshape(batches, LANES, -1)
+        weights = self.function.weights(fetch, batches * LANES, self.may_fail).reshape(
+            batches, LANES, -1
+        )
         channels[:, writes[0], 0] = weights.real.swapaxes(1, 2)
         channels[:, writes[0], 1] = weights.imag.swapaxes(1, 2)
 

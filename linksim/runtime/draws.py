@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linksim.arrays import Ints, Reals
+from linksim.arrays import Complexes, Ints, Reals
 from linksim.channel.fading import Fading
 from linksim.kernels.instructions import NONE
-from linksim.kernels.lanes import LANES, VALUE_BYTES, allocate
+from linksim.kernels.lanes import LANES, VALUE_BYTES, allocate, by_trial
 from linksim.kernels.normals import correlate, draw_normals, new_state
 from linksim.runtime.program import Coefficients, Program
-from linksim.runtime.replay import Player, Replay
+from linksim.runtime.replay import Player
 
 # For the random numbers drawn at once. With fewer, threads wait for the GIL.
 _DRAW_BYTES = 20 * 2**20
@@ -25,6 +25,7 @@ class Draw(NamedTuple):
     channels: Reals  # (batches, channels) lanes
     sources: Reals  # (batches, sources, draws) lanes
     trials: int  # lanes beyond this many only fill up the last batch
+    lost: Reals = np.empty((0, 0, LANES))  # (batches, sources, LANES): 1 for a lost symbol
 
     @property
     def live(self) -> Reals:
@@ -55,7 +56,16 @@ class Propagation(NamedTuple):
     """Where the channels of one schedule come from."""
 
     fading: Fading
-    replay: Replay | None = None
+    slots: int
+
+    def matrices(self, link_power: Reals, seed: np.random.SeedSequence, batches: int) -> Complexes:
+        """Every link in every slot, as (trials, slots, listeners, ports)."""
+        slot, link = np.divmod(np.arange(-1, self.slots * link_power.size), link_power.size)
+        wanted = Coefficients(
+            slot, link, np.sqrt(link_power).ravel()[link], np.full(len(link), NONE)
+        )
+        drawn = by_trial(Fader(wanted, self, seed).draw(batches))[:, 1:]
+        return drawn.reshape(-1, self.slots, *link_power.shape)
 
 
 class Fader:
@@ -68,7 +78,7 @@ class Fader:
         gaussian_seed, gamma_seed = seed.spawn(2)
         self._normals, self._gamma = Normals(gaussian_seed), np.random.default_rng(gamma_seed)
         self._player = (
-            Player(propagation.replay, wanted, *seed.spawn(1)) if propagation.replay else None
+            Player(*propagation, wanted, *seed.spawn(1)) if self._fading.snapshots else None
         )
 
     def draw(self, batches: int) -> Reals:

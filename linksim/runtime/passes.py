@@ -129,6 +129,8 @@ def _run(program: Program, tuning: Tuning, draw: Draw, points: slice, blended: b
         np.ascontiguousarray(tuning.ridges),
         blend,
         draw.live,
+        draw.lost,
+        tuning.free,
         1 / (np.log(2) * program.slots),
         _REGISTERS.take(program.registers * layers * draws),
         allocate(2 * program.widest + layers * draws + sums),

@@ -69,13 +69,15 @@ class Tuning:
     levels: Reals  # (source classes, points): amplitudes, 1 for symbols
     ridges: Reals  # (ridge classes, points)
     csit_error: Reals  # (points,): root mean square
+    free: float = 0.0  # the size of an unknown that a singular system leaves open
 
     @property
     def points(self) -> int:
         return len(self.csit_error)
 
     def at(self, points: slice) -> "Tuning":
-        return Tuning(self.levels[:, points], self.ridges[:, points], self.csit_error[points])
+        columns = self.levels[:, points], self.ridges[:, points], self.csit_error[points]
+        return Tuning(*columns, self.free)
 
     def noiseless(self) -> "Tuning":
         levels = np.zeros((len(self.levels), 1))

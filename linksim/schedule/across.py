@@ -9,14 +9,14 @@ from scipy.sparse.csgraph import connected_components
 from linksim.arrays import Ints, Mask, group_by
 from linksim.schedule import instance
 from linksim.schedule.blocks import Blocks
-from linksim.schedule.systems import KNOWN, UNUSED, Relations, Resolve, determine, pattern
+from linksim.schedule.systems import KNOWN, UNUSED, Relations, Solve, determine, pattern
 
 MAX_EQUATIONS = 300
 """The cost of a trial is cubic in the size of a solve."""
 
 
 class Outcome(NamedTuple):
-    steps: list[Resolve]
+    steps: list[Solve]
     lacking: int  # more equations that the wanted signals would take
     too_large: int  # the equations of a system over the limit, if there is one
 
@@ -39,13 +39,13 @@ def solve_across(blocks: Blocks, node: int, known: Mask, wanted: Ints, csi_slots
     systems = [signals[members] for members in group_by(component[signals])]
     if (largest := max(defined[system].sum() for system in systems)) > MAX_EQUATIONS:
         return Outcome([], 0, int(largest))
-    steps: list[Resolve] = []
+    steps: list[Solve] = []
     lacking = 0
     for system in systems:
         found, short = _solve(blocks, node, known, system[defined[system]], system, wanted)
         steps, lacking = steps + found, lacking + short
     for step in steps:
-        known[step.variables[step.learns]] = True
+        known[step.signals] = True
     return Outcome(steps, lacking, 0)
 
 
@@ -69,7 +69,7 @@ def _definitions(blocks: Blocks, known: Mask, csi_slots: int) -> tuple[Ints, Int
 
 def _solve(
     blocks: Blocks, node: int, known: Mask, outputs: Ints, signals: Ints, wanted: Ints
-) -> tuple[list[Resolve], int]:
+) -> tuple[list[Solve], int]:
     """Solve the definitions of `outputs` for the unknown `signals`; count the missing equations."""
     unknowns = signals[~known[signals]]
     is_wanted = np.isin(unknowns, wanted)
@@ -99,4 +99,4 @@ def _solve(
         chosen = held & np.isin(members, variables)
         role[chosen] = np.searchsorted(variables, members[chosen])
         parts.append(Relations(family, np.array([row]), numbers, role))
-    return [Resolve(node, parts, variables[None], solved[None])], lacking
+    return [Solve(node, parts, variables[None], solved[None])], lacking

@@ -16,8 +16,8 @@ import numpy as np
 
 from linksim.arrays import Complexes, Ints, Mask, Reals
 from linksim.errors import InputError
+from linksim.schedule.functions import WeightFunction
 from linksim.schedule.nodes import Nodes
-from linksim.schedule.shaping import Shaper
 
 
 class SideInformation(NamedTuple):
@@ -108,16 +108,18 @@ class Family:
     isolated: Ints  # (blocks, isolates): their signal numbers
     isolates: tuple[Isolate, ...] = ()
     sums: tuple[tuple[int, ...], ...] = ()  # isolates that make up a whole nulled combination
-    shapers: tuple[Shaper, ...] = ()  # these replace their senders' weights, in a family of one
+    functions: tuple[
+        WeightFunction, ...
+    ] = ()  # these replace their senders' weights, in a family of one
 
     @property
     def steps(self) -> int:
         return len(self.weights)
 
     @property
-    def shaped(self) -> bool:
+    def follows_channel(self) -> bool:
         """Whether the channel enters in more ways than through the air."""
-        return bool(self.shapers or self.isolates)
+        return bool(self.functions or self.isolates)
 
     @cached_property
     def touches(self) -> Mask:
@@ -184,14 +186,18 @@ class Blocks:
     phase_names: tuple[str, ...]
     phase: Ints  # (slots,)
     slot_block: Ints  # (slots,)
-    precoded: bool  # whether it has several antennas, a precoder, a function or an isolate
 
     @property
-    def shaped(self) -> bool:
-        return any(family.shaped for family in self.families)
+    def follows_channel(self) -> bool:
+        return any(family.follows_channel for family in self.families)
 
     def locate(self, block: int) -> tuple[Family, int]:
         return self.families[self.family[block]], int(self.row[block])
+
+    def are_mixes(self, signals: Ints) -> Mask:
+        off_air = np.array([not family.on_air for family in self.families])
+        producers = self.producer[signals]
+        return np.asarray((producers >= 0) & off_air[self.family[producers]])
 
     def heard(self, listener: int) -> Ints:
         """The signal that a listener hears in each slot."""
@@ -214,23 +220,28 @@ class Blocks:
         own = [int(self.nodes.row_owner[listener])]
         return list(range(self.nodes.transmitters)) if self.side.all_outputs else own
 
+    @property
+    def _network(self) -> tuple[object, ...]:
+        """What tells the network from others. Seeds come from it, so the usual adds nothing."""
+        side, nodes = self.side, self.nodes
+        unusual = side.current or side.all_outputs or nodes.ports + nodes.rows > nodes.count
+        usual = side.csi, side.feedback, side.duplex, side.all_symbols
+        return (side, nodes) if unusual else usual
+
     @cached_property
     def fingerprint(self) -> str:
         """A digest of everything that affects a simulation."""
-        digest = hashlib.sha256(repr(self.side[1:5]).encode())
+        digest = hashlib.sha256(repr(self._network).encode())
         arrays = [self.family, self.symbol, self.source, self.sink, self.phase]
         for family in self.families:
             # Rounded, so that the last bit of a sine does not depend on the platform.
             weights = np.round(np.stack([family.weights.real, family.weights.imag]) * 1e9)
             shape = np.array([family.on_air, family.listeners])
             arrays += [shape, weights, family.inputs, family.first_output, family.senders]
-        if self.precoded or any(self.side[5:]):
-            # Seeds come from the digest, so what a schedule does not use stays out of it.
-            digest.update(repr((self.side[5:], self.nodes)).encode())
-            for family in self.families:
-                functions = [(shaper.senders, shaper.is_batched) for shaper in family.shapers]
+            if family.follows_channel:
+                functions = [(each.senders, each.is_batched) for each in family.functions]
                 digest.update(repr((family.isolates, functions)).encode())
-                samples = (shaper.sample.view(float) for shaper in family.shapers)
+                samples = (each.sample.view(float) for each in family.functions)
                 arrays += [family.isolated, *(np.round(sample * 1e4) for sample in samples)]
         for array in arrays:
             digest.update(repr(array.shape).encode() + array.astype("<i8").tobytes())

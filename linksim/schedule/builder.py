@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 from linksim.errors import InputError, SchemeError
 from linksim.schedule.blocks import Blocks, Schedule, combine_sides
 from linksim.schedule.drafts import Draft, sort_into_families, with_deadlines
+from linksim.schedule.functions import Deadline, Function, WeightFunction
+from linksim.schedule.naming import signal_name
 from linksim.schedule.nodes import Nodes
-from linksim.schedule.shaping import Function, Shaper, Sight
-from linksim.schedule.weights import Given, Layout, block_weights, checked_matrix
+from linksim.schedule.weights import Layout, Precoder, block_weights, checked_matrix
 
 MAX_SLOTS = 500_000
 MAX_NODES = 64
@@ -32,6 +33,9 @@ class Signal:
         self._builder = builder
         self._number = number
 
+    def __repr__(self) -> str:
+        return f"<Signal: {signal_name(self._builder._assemble(), self._number)}>"
+
 
 class Air:
     """The slots of one `Builder.send`."""
@@ -45,6 +49,12 @@ class Air:
     def slot(self) -> int:
         """The number of its first slot, counted from 0 over the whole schedule."""
         return self._draft.first_slot[self._row]
+
+    def __repr__(self) -> str:
+        first, count = self.slot + 1, len(self._draft.weights)
+        slots = f"slots {first} to {first + count - 1}" if count > 1 else f"slot {first}"
+        owners = self._builder._nodes.port_owner[list(self._draft.ports(self._row))]
+        return f"<Air: {slots}, from {', '.join(f'TX{tx + 1}' for tx in np.unique(owners))}>"
 
     def heard_by(self, receiver: int, slot: int = 0, antenna: int = 0) -> Signal:
         """What `receiver` heard, where `slot` counts from 0 within this send."""
@@ -83,7 +93,6 @@ class Air:
             if isolate not in numbers:
                 numbers[isolate] = len(net._producer)
                 net._producer.append(block)
-        net._precoded = True
         return [Signal(net, numbers[isolate]) for isolate in isolates]
 
     def _senders(self, what: str, transmitters: Any) -> tuple[int, ...]:
@@ -129,7 +138,6 @@ class Builder:
         hearing = _antennas("rx_antennas", rx_antennas, receivers)
         self._name, self._nodes = name, Nodes(sending, hearing, side.duplex)
         self._ports, self._rows = _spans(sending), _spans(hearing)
-        self._precoded = max(sending + hearing) > 1
         self._drafts: dict[object, Draft] = {}
         self._blocks, self._producer = 0, array("i")
         self._symbol, self._source, self._sink = array("i"), array("i"), array("i")
@@ -141,6 +149,11 @@ class Builder:
     def slots(self) -> int:
         """The slots spent so far, which is the number of the next one."""
         return len(self._phase)
+
+    def __repr__(self) -> str:
+        size = f"{self._nodes.transmitters} x {self._nodes.receivers} with {self._side.words}"
+        count = f"{len(self._symbol)} symbols in {self.slots} slots so far"
+        return f"<Builder {self._name}, {size}: {count}>"
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
@@ -179,7 +192,7 @@ class Builder:
             raise InputError(f"the schedule passes the limit of {MAX_SLOTS:,} slots; shorten it")
         ports = [self._ports[_index("transmitter", tx, len(self._ports))] for tx in signals]
         loads = [self._numbers(load) for load in signals.values()]
-        given: list[Given] = [None] * len(loads)
+        given: list[Precoder] = [None] * len(loads)
         if precoders is not None:
             if not isinstance(precoders, Mapping) or precoders.keys() - signals.keys():
                 raise InputError("precoders takes a dict whose keys are transmitters of this send")
@@ -190,7 +203,6 @@ class Builder:
                 for tx, own, load in zip(signals, ports, loads, strict=True)
             ]
         draft, row = self._add(True, slots, loads, ports, given)
-        self._precoded |= any(precoder is not None for precoder in given)
         self._phase.extend([self._phases.setdefault(self._phase_name, len(self._phases))] * slots)
         self._slot_block.extend([self._blocks - 1] * slots)
         return Air(self, draft, row)
@@ -209,8 +221,7 @@ class Builder:
             count = _index("count", count, MAX_SLOTS, least=1)
         elif callable(given):
             layout = (tuple(range(len(numbers))),)
-            count = self._shapers(False, 0, layout, [range(1)], [given])[0].count_rows()
-            self._precoded = True
+            count = self._functions(False, 0, layout, [range(1)], [given])[0].count_rows()
         else:
             count = len(given)
         draft, row = self._add(False, count, [numbers], [range(1)], [given])
@@ -220,10 +231,14 @@ class Builder:
         """The schedule so far. `verify`, `sweep` and `trace` check that it can be carried out."""
         if not self._phase or not self._symbol:
             raise SchemeError("a schedule needs at least one symbol and one slot")
-        drafts, nodes = list(self._drafts.values()), self._nodes
-        blocks = Blocks(
+        nodes, blocks = self._nodes, with_deadlines(self._assemble())
+        return Schedule(self._name, nodes.receivers, nodes.transmitters, None, blocks)
+
+    def _assemble(self) -> Blocks:
+        drafts = list(self._drafts.values())
+        return Blocks(
             self._side,
-            nodes,
+            self._nodes,
             *sort_into_families(drafts, self._blocks, np.array(self._producer)),
             symbol=np.array(self._symbol),
             source=np.array(self._source),
@@ -231,10 +246,6 @@ class Builder:
             phase_names=tuple(self._phases),
             phase=np.array(self._phase),
             slot_block=np.array(self._slot_block),
-            precoded=self._precoded,
-        )
-        return Schedule(
-            self._name, nodes.receivers, nodes.transmitters, None, with_deadlines(blocks)
         )
 
     def _numbers(self, load: Signal | Sequence[Signal]) -> list[int]:
@@ -251,7 +262,7 @@ class Builder:
         steps: int,
         loads: list[list[int]],
         ports: list[range],
-        given: list[Given],
+        given: list[Precoder],
     ) -> tuple[Draft, int]:
         """Append a block, and return its draft and its row there."""
         # A signal that appears twice is one input, so that rank tests see one unknown.
@@ -262,8 +273,8 @@ class Builder:
         key = (on_air, steps, layout, *map(len, ports), *values)
         if (draft := self._drafts.get(key)) is None:
             weights = block_weights(on_air, steps, layout, [len(own) for own in ports], given)
-            shapers = self._shapers(on_air, steps, layout, ports, given)
-            draft = self._drafts[key] = Draft(self._nodes, on_air, weights, shapers)
+            functions = self._functions(on_air, steps, layout, ports, given)
+            draft = self._drafts[key] = Draft(self._nodes, on_air, weights, functions)
         draft.inputs.extend(inputs)
         for own in ports:
             draft.senders.extend(own)
@@ -273,23 +284,23 @@ class Builder:
         self._blocks += 1
         return draft, len(draft.first_output) - 1
 
-    def _shapers(
-        self, on_air: bool, steps: int, layout: Layout, ports: list[range], given: list[Given]
-    ) -> tuple[Shaper, ...]:
-        nodes, side, shapers = self._nodes, self._side, []
+    def _functions(
+        self, on_air: bool, steps: int, layout: Layout, ports: list[range], given: list[Precoder]
+    ) -> tuple[WeightFunction, ...]:
+        nodes, side, functions = self._nodes, self._side, []
         # What a mix may see depends on when it is first sent, which `finish` finds out.
-        sight = Sight(MAX_SLOTS, self.slots, None, side.words)
+        deadline = Deadline(MAX_SLOTS, self.slots, None, side.words)
         spans = _spans([len(own) for own in ports])
         for function, places, own, senders in zip(given, layout, ports, spans, strict=True):
             if callable(function):
                 if on_air:
                     owner = int(nodes.port_owner[own[0]])
-                    sight = sight._replace(
+                    deadline = deadline._replace(
                         horizon=side.horizon(self.slots, steps), transmitter=owner
                     )
-                fields = tuple(senders), places, steps, on_air, sight, (nodes.rows, nodes.ports)
-                shapers.append(Shaper(function, *fields, _caller()))
-        return tuple(shapers)
+                fields = tuple(senders), places, steps, on_air, deadline, (nodes.rows, nodes.ports)
+                functions.append(WeightFunction(function, *fields, _caller()))
+        return tuple(functions)
 
 
 def _caller() -> tuple[str, int]:
@@ -302,7 +313,7 @@ def _caller() -> tuple[str, int]:
 
 def _given(
     what: str, value: ArrayLike | Function | None, rows: int | None, load: list[int]
-) -> Given:
+) -> Precoder:
     if value is None or callable(value):
         return value
     return checked_matrix(what, value, rows, len(load))

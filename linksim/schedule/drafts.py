@@ -11,8 +11,8 @@ import numpy as np
 from linksim.arrays import Complexes, Ints
 from linksim.schedule import instance
 from linksim.schedule.blocks import Blocks, Family, Isolate, Nulling
+from linksim.schedule.functions import Deadline, WeightFunction
 from linksim.schedule.nodes import Nodes
-from linksim.schedule.shaping import Shaper, Sight
 
 Senders = tuple[int, ...]
 
@@ -21,9 +21,9 @@ class Draft:
     """Blocks with the same weights. Those with different isolates part ways at the end."""
 
     def __init__(
-        self, nodes: Nodes, on_air: bool, weights: Complexes, shapers: tuple[Shaper, ...]
+        self, nodes: Nodes, on_air: bool, weights: Complexes, functions: tuple[WeightFunction, ...]
     ) -> None:
-        self.nodes, self.on_air, self.weights, self.shapers = nodes, on_air, weights, shapers
+        self.nodes, self.on_air, self.weights, self.functions = nodes, on_air, weights, functions
         self.listeners = nodes.listeners if on_air else 1
         self.inputs, self.senders = array("i"), array("i")
         self.first_output, self.first_slot = array("i"), array("i")
@@ -36,7 +36,7 @@ class Draft:
 
     @cached_property
     def _parts(self) -> Complexes:
-        weights = instance.real_weights(self.nodes, self.weights, self.shapers)
+        weights = instance.real_weights(self.nodes, self.weights, self.functions)
         ports = np.array(self.ports(0))
         return instance.contributions(self.nodes, weights, ports, self.first_slot[0])
 
@@ -74,7 +74,7 @@ class Draft:
             owners = self.nodes.port_owner.astype(np.int32)[senders[rows]]
             fields = inputs[rows], first_output[rows], senders[rows], owners, first_slot[rows]
             shape = self.on_air, self.weights, self.listeners
-            yield Family(*shape, *fields, isolated, isolates, sums, self.shapers), rows
+            yield Family(*shape, *fields, isolated, isolates, sums, self.functions), rows
 
     def _completed(
         self, named: tuple[Isolate, ...]
@@ -114,10 +114,10 @@ def sort_into_families(
 
 def with_deadlines(blocks: Blocks) -> Blocks:
     """Let the function of each mix see what the first transmitter to need that mix can know."""
-    if not any(family.shapers and not family.on_air for family in blocks.families):
+    if not any(family.functions and not family.on_air for family in blocks.families):
         return blocks
     side, families = blocks.side, list(blocks.families)
-    first_need: dict[int, Sight] = {}
+    first_need: dict[int, Deadline] = {}
     for block in reversed(range(len(blocks.family))):
         family, row = blocks.locate(block)
         if family.on_air:
@@ -125,15 +125,16 @@ def with_deadlines(blocks: Blocks) -> Blocks:
             horizon = side.horizon(slot, family.steps)
             sender = (family.weights != 0).any(axis=0).argmax(axis=0)
             needs = [
-                Sight(horizon, slot, tx, side.words) for tx in family.owners[row, sender].tolist()
+                Deadline(horizon, slot, tx, side.words)
+                for tx in family.owners[row, sender].tolist()
             ]
         else:
             # A mix that is never sent is of no use to anybody, so it may see all that there is.
-            unsent = Sight(len(blocks.phase), len(blocks.phase), None, side.words)
+            unsent = Deadline(len(blocks.phase), len(blocks.phase), None, side.words)
             needs = [first_need.get(block, unsent)] * family.inputs.shape[1]
-            if family.shapers:
-                shaper = replace(family.shapers[0], sight=needs[0])
-                families[blocks.family[block]] = replace(family, shapers=(shaper,))
+            if family.functions:
+                function = replace(family.functions[0], deadline=needs[0])
+                families[blocks.family[block]] = replace(family, functions=(function,))
         for maker, need in zip(blocks.producer[family.inputs[row]].tolist(), needs, strict=True):
             first_need[maker] = min(need, first_need.get(maker, need), key=lambda s: s.slot)
     return replace(blocks, families=tuple(families))

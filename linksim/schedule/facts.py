@@ -6,6 +6,7 @@ import numpy as np
 
 from linksim.arrays import Ints, Mask
 from linksim.schedule.blocks import Schedule, SideInformation
+from linksim.schedule.functions import WeightFunction
 from linksim.schedule.nodes import Nodes
 
 
@@ -20,6 +21,10 @@ def nodes_of(schedule: Schedule) -> Nodes:
 def fingerprint(schedule: Schedule) -> str:
     """A digest of everything in the schedule that affects a simulation."""
     return schedule._blocks.fingerprint
+
+
+def functions_of(schedule: Schedule) -> list[WeightFunction]:
+    return [each for family in schedule._blocks.families for each in family.functions]
 
 
 def sending(schedule: Schedule) -> Mask:

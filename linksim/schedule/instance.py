@@ -13,8 +13,8 @@ from scipy.linalg import qr
 
 from linksim.arrays import Complexes, Ints
 from linksim.schedule.blocks import Family, Nulling
+from linksim.schedule.functions import WeightFunction
 from linksim.schedule.nodes import Nodes
-from linksim.schedule.shaping import Shaper
 
 ZERO = 1e-9
 """On this draw, anything smaller is rounding error."""
@@ -26,12 +26,14 @@ def _channel(nodes: Nodes, slot: int) -> Complexes:
     return np.asarray((0.7 + 0.6 * size) * np.exp(2j * np.pi * turn))
 
 
-def real_weights(nodes: Nodes, weights: Complexes, shapers: Sequence[Shaper]) -> Complexes:
+def real_weights(
+    nodes: Nodes, weights: Complexes, functions: Sequence[WeightFunction]
+) -> Complexes:
     """A block's weights, with what its functions return on this draw."""
     weights = weights.copy()
-    for shaper in shapers:
-        [values] = shaper.weights(lambda slot: _channel(nodes, slot)[None, : nodes.rows], 1)
-        weights[np.ix_(range(len(weights)), shaper.senders, shaper.places)] = values
+    for function in functions:
+        [values] = function.weights(lambda slot: _channel(nodes, slot)[None, : nodes.rows], 1)
+        weights[np.ix_(range(len(weights)), function.senders, function.places)] = values
     return weights
 
 
@@ -77,7 +79,7 @@ def nulled(nodes: Nodes, parts: Complexes, nulling: Nulling) -> Complexes:
 
 def relations(nodes: Nodes, family: Family, row: int) -> Complexes:
     """(relations, members) of a block: each row times the members is zero. See `Family`."""
-    weights = real_weights(nodes, family.weights, family.shapers)
+    weights = real_weights(nodes, family.weights, family.functions)
     if not family.on_air:
         return np.hstack([weights[:, 0], -np.eye(family.steps)])
     parts = contributions(nodes, weights, family.senders[row], int(family.first_slot[row]))

@@ -7,24 +7,7 @@ import numpy as np
 
 from linksim.arrays import Ints, Mask, group_by
 from linksim.schedule.blocks import Blocks, Family
-from linksim.schedule.rank import Rule, find_rule
-from linksim.schedule.systems import BlockSolver, Relations, Resolve
-
-
-@dataclass
-class Solve:
-    """A node recovers inputs of some blocks from their outputs."""
-
-    node: int
-    family: Family
-    rule: Rule
-    rows: Ints
-    listeners: Ints  # (rows, equations): whose output each equation is
-    learns: Mask  # (rows, rule.unknown)
-
-    @property
-    def equations(self) -> Ints:
-        return self.family.output(self.rows[:, None], self.rule.steps, self.listeners)
+from linksim.schedule.systems import BlockSolver, Relations, Solve
 
 
 @dataclass
@@ -42,7 +25,7 @@ class Rebuild:
         return self.family.output(self.rows, self.steps, self.listeners)
 
 
-Inference = Solve | Resolve | Rebuild
+Inference = Solve | Rebuild
 
 
 class Knowledge:
@@ -51,8 +34,7 @@ class Knowledge:
     def __init__(self, blocks: Blocks) -> None:
         self.blocks = blocks
         self.known = np.zeros((blocks.nodes.count, len(blocks.producer)), bool)
-        self._rules: dict[tuple[int, bytes], Rule | None] = {}
-        self._solvers: dict[int, BlockSolver] = {}
+        self._solvers: dict[Family, BlockSolver] = {}
         consumer = [
             blocks.producer[f.first_output].repeat(f.inputs.shape[1]) for f in blocks.families
         ]
@@ -73,20 +55,17 @@ class Knowledge:
         while len(changed):
             learned = [signals[:0]]
             for members in group_by(self.blocks.family[changed]):
-                number = int(self.blocks.family[changed[members[0]]])
-                family, rows = self.blocks.families[number], self.blocks.row[changed[members]]
+                family, rows = (
+                    self.blocks.locate(changed[members[0]])[0],
+                    self.blocks.row[changed[members]],
+                )
                 if family.on_air:
                     rows = rows[family.first_slot[rows] < csi_slots]
-                for solve in [] if family.shaped else self._solve(node, number, rows):
-                    steps.append(solve)
-                    learned.append(family.inputs[solve.rows][:, solve.rule.unknown][solve.learns])
-                if len((rebuild := self._rebuild(node, family, rows)).rows):
-                    steps.append(rebuild)
-                    learned.append(rebuild.signals)
                 # An isolate that can be rebuilt is not solved for, which would add noise to it.
-                for resolve in self._resolve(node, number, rows) if family.shaped else []:
-                    steps.append(resolve)
-                    learned.append(resolve.variables[resolve.learns])
+                for infer in (self._solve, self._rebuild)[:: -1 if family.follows_channel else 1]:
+                    for step in infer(node, family, rows):
+                        steps.append(step)
+                        learned.append(step.signals)
             changed = np.unique(self._blocks_of(np.concatenate(learned)))
         return steps
 
@@ -98,45 +77,32 @@ class Knowledge:
         consumers = self._consumers[offsets + np.arange(len(offsets))]
         return np.concatenate([consumers, producers[producers >= 0]])
 
-    def _solve(self, node: int, number: int, rows: Ints) -> list[Solve]:
-        family, known = self.blocks.families[number], self.known[node]
-        rows = rows[~known[family.inputs[rows]].all(axis=1)]
-        inputs, outputs = known[family.inputs[rows]], known[family.outputs(rows)]
-        # Listeners are interchangeable, so only their number in each step matters.
-        heard = outputs.sum(axis=2, dtype=np.uint8)
-        patterns = np.ascontiguousarray(np.hstack([np.packbits(inputs, axis=1), heard]))
-        solves = []
-        for alike in group_by(patterns.view(f"S{patterns.shape[1]}").ravel()):
-            key = (number, patterns[alike[0]].tobytes())
-            if key not in self._rules:
-                self._rules[key] = find_rule(family.weights, inputs[alike[0]], heard[alike[0]])
-            if (rule := self._rules[key]) is None:
-                continue
-            targets = family.inputs[rows[alike]][:, rule.unknown]
-            learns = _first_of_each(targets, rule.solved & ~known[targets])
-            known[targets[learns]] = True
-            used = outputs[alike][:, np.unique(rule.steps)]
-            listeners = np.nonzero(used)[2].astype(np.int16).reshape(len(alike), -1)
-            solves.append(Solve(node, family, rule, rows[alike], listeners, learns))
-        return solves
-
-    def _resolve(self, node: int, number: int, rows: Ints) -> Iterator[Resolve]:
-        family, known = self.blocks.families[number], self.known[node]
-        rows = rows[~known[family.inputs[rows]].all(axis=1)]
-        if number not in self._solvers:
-            self._solvers[number] = BlockSolver(self.blocks.nodes, family)
-        members = family.members(rows)
-        had = known[members]
+    def _solve(self, node: int, family: Family, rows: Ints) -> Iterator[Inference]:
+        known, inputs = self.known[node], family.inputs.shape[1]
+        if not len(rows := rows[~known[family.inputs[rows]].all(axis=1)]):
+            return
+        if family not in self._solvers:
+            self._solvers[family] = BlockSolver(self.blocks.nodes, family)
+        had, heard = known[family.members(rows)], None
+        if family.on_air and not family.follows_channel:
+            # Listeners are interchangeable here, so let the first ones stand for those it has.
+            heard = had[:, inputs:].reshape(len(rows), family.steps, -1).copy()
+            first = np.arange(family.listeners) < heard.sum(axis=2, keepdims=True)
+            had[:, inputs:] = first.reshape(len(rows), -1)
         patterns = np.ascontiguousarray(np.packbits(had, axis=1))
         for alike in group_by(patterns.view(f"S{patterns.shape[1]}").ravel()):
-            for recipe in self._solvers[number].recipes(had[alike[0]]):
-                variables = members[np.ix_(alike, recipe.variables)]
+            for recipe in self._solvers[family].recipes(had[alike[0]]):
+                part = Relations(family, rows[alike], recipe.numbers, recipe.role)
+                if heard is not None:
+                    used = heard[alike][:, np.unique(family.defines[0][recipe.numbers])]
+                    listeners = np.nonzero(used)[2].astype(np.int16).reshape(len(alike), -1)
+                    part = part._replace(listeners=listeners)
+                variables = part.members()[:, recipe.variables]
                 learns = _first_of_each(variables, recipe.solved & ~known[variables])
                 known[variables[learns]] = True
-                part = Relations(family, rows[alike], recipe.numbers, recipe.role)
-                yield Resolve(node, [part], variables, learns)
+                yield Solve(node, [part], variables, learns)
 
-    def _rebuild(self, node: int, family: Family, rows: Ints) -> Rebuild:
+    def _rebuild(self, node: int, family: Family, rows: Ints) -> Iterator[Inference]:
         known = self.known[node]
         missing = ~known[family.inputs[rows]] @ family.touches.T
         row, step = np.nonzero(~missing)
@@ -146,7 +112,8 @@ class Knowledge:
         useful[step >= family.steps] = np.arange(family.listeners) == 0
         pair, listener = np.nonzero(useful & ~known[outputs])
         known[outputs[pair, listener]] = True
-        return Rebuild(node, family, rows[row[pair]], step[pair], listener)
+        if len(pair):
+            yield Rebuild(node, family, rows[row[pair]], step[pair], listener)
 
 
 def _first_of_each(signals: Ints, chosen: Mask) -> Mask:

@@ -61,7 +61,7 @@ def _isolate_name(family: Family, row: int, isolate: Isolate) -> str:
 
 
 def _from_h(family: Family, sender: int) -> str:
-    return ", weighted from H" * any(sender in shaper.senders for shaper in family.shapers)
+    return ", weighted from H" * any(sender in function.senders for function in family.functions)
 
 
 def combination_name(blocks: Blocks, signals: Ints, index: int, count: int) -> str:

@@ -12,7 +12,7 @@ from linksim.schedule.across import solve_across
 from linksim.schedule.blocks import Blocks, Family, Schedule
 from linksim.schedule.knowledge import Inference, Knowledge, Rebuild
 from linksim.schedule.refusals import cannot_decode, cannot_send, over_the_limit
-from linksim.schedule.systems import KNOWN, Resolve
+from linksim.schedule.systems import KNOWN
 
 
 @dataclass
@@ -58,8 +58,8 @@ def plan(schedule: Schedule) -> Plan:
     """Plan a schedule. Raises SchemeError if it is not causal or leaves a symbol undecoded."""
     blocks, slots = schedule._blocks, schedule.slots
     for family in blocks.families:
-        for shaper in family.shapers:
-            shaper.check()
+        for function in family.functions:
+            function.check()
     knowledge = Knowledge(blocks)
     steps, stuck = _plan_transmitters(knowledge)
     if stuck is not None:
@@ -138,7 +138,7 @@ def _solve_for_the_next_send(knowledge: Knowledge, slot: int, steps: list[Step])
     across = solve_across(blocks, tx, known, wanted, csi_slots)
     steps += across.steps
     for step in across.steps:
-        steps += knowledge.learn(tx, step.variables[step.learns], csi_slots, wanted[:0])
+        steps += knowledge.learn(tx, step.signals, csi_slots, wanted[:0])
     return (
         None if known[wanted].all() else _Stuck(slot, tx, wanted[~known[wanted]], across.too_large)
     )
@@ -157,20 +157,13 @@ def _prune(blocks: Blocks, steps: list[Step]) -> Plan:
             step.listeners = step.listeners[keep]
             used = step.family.touches[step.steps]
             needs[step.node, step.family.inputs[step.rows][used]] = True
-        elif isinstance(step, Resolve):
+        else:
             step.learns = step.learns & needs[step.node, step.variables]
             keep = step.learns.any(axis=1)
             step.variables, step.learns = step.variables[keep], step.learns[keep]
-            step.parts = [part._replace(rows=part.rows[keep]) for part in step.parts]
+            step.parts = [part.of(keep) for part in step.parts]
             for part in step.parts:
-                needs[step.node, part.family.members(part.rows)[:, part.role == KNOWN]] = True
-        else:
-            step.learns &= needs[step.node, step.family.inputs[step.rows][:, step.rule.unknown]]
-            keep = step.learns.any(axis=1)
-            step.rows, step.learns = step.rows[keep], step.learns[keep]
-            step.listeners = step.listeners[keep]
-            needs[step.node, step.equations] = True
-            needs[step.node, step.family.inputs[step.rows][:, step.rule.cancel]] = True
+                needs[step.node, part.members()[:, part.role == KNOWN]] = True
         if len(step.rows):
             kept.append(step)
     return Plan(blocks, kept[::-1], needs)

@@ -1,7 +1,6 @@
 """Systems of relations, and the rank test that finds what they determine.
 
-They serve where the quick test of `rank` does not: in blocks that the channel shapes, and across
-blocks. `Family` says what the relations and members of a block are.
+`Family` says what the relations and members of a block are.
 """
 
 from collections.abc import Iterator
@@ -27,10 +26,26 @@ class Relations(NamedTuple):
     rows: Ints  # (systems,)
     numbers: Ints  # of the relations
     role: Ints  # (members,): the variable that each is, or KNOWN or UNUSED
+    # (systems, relations): whose outputs these relations are for, where that differs between the
+    # systems. `numbers` and `role` are then those of listeners that stand in for them.
+    listeners: Ints | None = None
+
+    def members(self) -> Ints:
+        """The signal that each member is, as (systems, members)."""
+        family, members = self.family, self.family.members(self.rows)
+        if self.listeners is not None:
+            steps = family.defines[0][self.numbers]
+            heard = family.output(self.rows[:, None], steps, self.listeners)
+            members[:, family.inputs.shape[1] + self.numbers] = heard
+        return members
+
+    def of(self, systems: Mask) -> "Relations":
+        listeners = None if self.listeners is None else self.listeners[systems]
+        return self._replace(rows=self.rows[systems], listeners=listeners)
 
 
 @dataclass
-class Resolve:
+class Solve:
     """A node solves some alike systems, which have full column rank in their variables."""
 
     node: int
@@ -41,6 +56,10 @@ class Resolve:
     @property
     def rows(self) -> Ints:
         return self.parts[0].rows
+
+    @property
+    def signals(self) -> Ints:
+        return np.asarray(self.variables[self.learns])
 
 
 def determine(matrix: Complexes) -> tuple[Ints, Mask]:
@@ -73,12 +92,13 @@ class Recipe(NamedTuple):
 
 
 class BlockSolver:
-    """Finds the systems within the blocks of a shaped family, smallest first."""
+    """Finds the systems within the blocks of a family."""
 
     def __init__(self, nodes: Nodes, family: Family) -> None:
         self._matrix, self._holds = instance.relations(nodes, family, 0), pattern(nodes, family)
         self._inputs, self._outputs = family.inputs.shape[1], len(family.defines[0])
         self._first_isolate = self._holds.shape[1] - len(family.isolates)
+        self._smallest_first = family.follows_channel  # which leaves aligned interference out
         self._found: dict[bytes, list[Recipe]] = {}
 
     def recipes(self, known: Mask) -> list[Recipe]:
@@ -97,12 +117,14 @@ class BlockSolver:
                 known[missing] = True
 
     def _inputs_solved(self, known: Mask) -> Iterator[Recipe]:
-        """The equations that keep to the fewest unknown inputs, and determine some of them."""
+        """Equations that determine some of their unknown inputs."""
         unknown = self._holds[: self._outputs, : self._inputs] & ~known[: self._inputs]
         usable = known[self._inputs :] & unknown.any(axis=1)
         if not usable.any():
             return
-        supports = np.unique(np.vstack([unknown[usable], unknown[usable].any(axis=0)]), axis=0)
+        supports = np.atleast_2d(unknown[usable].any(axis=0))
+        if self._smallest_first:
+            supports = np.unique(np.vstack([unknown[usable], supports]), axis=0)
         for support in sorted(supports, key=np.count_nonzero):
             numbers = np.flatnonzero(usable & ~unknown[:, ~support].any(axis=1))
             inputs = np.flatnonzero(support)

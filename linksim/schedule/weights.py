@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from linksim.arrays import Complexes
 from linksim.errors import InputError
-from linksim.schedule.shaping import Function, matrix_shapes
+from linksim.schedule.functions import Function, matrix_shapes
 
 Layout = tuple[tuple[int, ...], ...]
 """For each transmitter of a block, the input that each of its signals is."""
-Given = Complexes | Function | None
+Precoder = Complexes | Function | None
 """A precoder, or the weights of a mix. None stands for DFT rows."""
 
 
@@ -33,7 +33,7 @@ def checked_matrix(what: str, values: ArrayLike, rows: int | None, columns: int)
 
 
 def block_weights(
-    on_air: bool, steps: int, layout: Layout, antennas: Sequence[int], given: Sequence[Given]
+    on_air: bool, steps: int, layout: Layout, antennas: Sequence[int], given: Sequence[Precoder]
 ) -> Complexes:
     """(steps, senders, inputs). A function's weights are stood in for by ones of their power."""
     inputs = 1 + max(map(max, layout))

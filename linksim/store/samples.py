@@ -48,7 +48,7 @@ class Samples:
             file.seek(self._offsets[chunk])
             record = _record(file.readline())
         moments = Moments(chunk.trials, np.array(record["mean"]), np.array(record["squares"]))
-        return Tally(moments, np.array(record["power"]))
+        return Tally(moments, np.array(record["power"]), record.get("lost", 0))
 
     def add(self, chunk: Chunk, tally: Tally) -> None:
         if self._path is None:
@@ -60,6 +60,8 @@ class Samples:
             "squares": tally.moments.squares.tolist(),
             "power": tally.power.tolist(),
         }
+        if tally.lost:
+            record["lost"] = tally.lost
         with writing(self._path), open_in_place(self._path, "ab") as file:
             file.write(self._preamble + _line(record))
         self._preamble = b""

@@ -45,6 +45,7 @@ class Tally:
 
     moments: Moments
     power: Reals  # (phase and transmitter pairs, points), summed over trials
+    lost: int = 0  # the trials whose channels lost a symbol
 
     def __add__(self, other: "Tally") -> "Tally":
-        return Tally(self.moments + other.moments, self.power + other.power)
+        return Tally(self.moments + other.moments, self.power + other.power, self.lost + other.lost)

@@ -13,7 +13,7 @@ from linksim.kernels.lanes import LANES, by_trial, to_lanes
 from linksim.measure.decoders.exact import ExactDecoder, budget_for
 from linksim.measure.model import Model, Streams
 from linksim.measure.setup import Compiled, Decoded, Receivers, Setup
-from linksim.measure.soft import unbiased
+from linksim.measure.soft import kept_by_the_channel, unbiased
 from linksim.runtime.draws import Draw, draw_trials
 from linksim.runtime.passes import Layers, each_point
 
@@ -42,7 +42,7 @@ class _Regressions:
         self._model = Model(program, budget_for(network), checkpoint)
         self._users, self._symbols = network.nodes.receivers, len(compiled.symbols)
         self.values, self.scratch = 3 * self._model.size + compiled.kept_values, self._model.scratch
-        self._soft = compiled.setup.soft
+        self._soft, self._sources = compiled.setup.soft, compiled.symbols
         probe = next(draw_trials(program, network.propagation, np.random.SeedSequence(0), LANES, 1))
         ideal = self._ideal(probe, checkpoint)
         self._each = {
@@ -67,7 +67,9 @@ class _Regressions:
             for rx, receiver in self._each.items():
                 own, decoded = receiver.own, receiver.decode(checks[rx], response, kept, checkpoint)
                 estimates[:, own], gain[:, own], rest[:, own] = decoded
-                nats[:, rx, 0] = np.log1p(abs(gain[:, own]) ** 2 / rest[:, own]).sum(axis=1)
+                gain[:, own] *= kept_by_the_channel(draw, self._sources[own])
+                sinr = abs(gain[:, own]) ** 2 / np.where(gain[:, own] != 0, rest[:, own], 1)
+                nats[:, rx, 0] = np.log1p(sinr).sum(axis=1)
                 checkpoint()
             if self._soft:
                 yield unbiased(at, estimates, gain, rest)

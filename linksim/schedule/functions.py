@@ -4,7 +4,7 @@ import operator
 import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,7 +37,7 @@ class batched:
         return self.function(h)
 
 
-class Sight(NamedTuple):
+class Deadline(NamedTuple):
     """Who must evaluate a function first, and what that transmitter knows by then."""
 
     horizon: int  # it knows H in the slots before this one
@@ -53,14 +53,14 @@ class _Unseen(Exception):
 class View:
     """The `h` that a function gets. It behaves like an array of shape (slots, rows, columns)."""
 
-    def __init__(self, fetch: Fetch, sight: Sight) -> None:
-        self._fetch, self._sight = fetch, sight
+    def __init__(self, fetch: Fetch, deadline: Deadline) -> None:
+        self._fetch, self._deadline = fetch, deadline
         self._seen: dict[int | tuple[int, ...], Complexes] = {}
         self.draw: int | None = None  # None shows all the draws at once
 
     def __len__(self) -> int:
-        sight = self._sight
-        return sight.slot if sight.transmitter is None else sight.horizon
+        deadline = self._deadline
+        return deadline.slot if deadline.transmitter is None else deadline.horizon
 
     def __iter__(self) -> Iterator[Any]:
         return (self[slot] for slot in range(len(self)))
@@ -84,21 +84,23 @@ class View:
         if (slot := operator.index(when)) not in self._seen:
             if slot < 0:
                 raise IndexError("h counts its slots from 0, and not back from the end")
-            if slot >= self._sight.horizon:
+            if slot >= self._deadline.horizon:
                 raise _Unseen(slot)
             self._seen[slot] = self._fetch(slot)
         return self._seen[slot]
 
     def _slots(self, slots: tuple[int, ...]) -> Complexes:
         if not slots:
-            raise _Unseen(0) if not self._sight.horizon else IndexError("this slice of h is empty")
+            raise (
+                _Unseen(0) if not self._deadline.horizon else IndexError("this slice of h is empty")
+            )
         if slots not in self._seen:
             self._seen[slots] = np.stack([self._slot(slot) for slot in slots], axis=1)
         return self._seen[slots]
 
 
 @dataclass(frozen=True, eq=False)
-class Shaper:
+class WeightFunction:
     """A function that gives some of a block's weights."""
 
     function: Function
@@ -106,7 +108,7 @@ class Shaper:
     places: tuple[int, ...]  # the position in the block of the input of each column
     steps: int  # 0 while the rows of a mix are still to be counted
     on_air: bool
-    sight: Sight
+    deadline: Deadline
     h_shape: tuple[int, int]
     called_at: tuple[str, int]  # the user's file and line, for a function without its own
 
@@ -114,9 +116,24 @@ class Shaper:
     def is_batched(self) -> bool:
         return isinstance(self.function, batched)
 
-    def weights(self, fetch: Fetch, draws: int) -> Complexes:
-        """The weights as they are used, as (draws, steps, senders, places)."""
-        return self._unit(fetch, draws, self.gain)
+    def weights(self, fetch: Fetch, draws: int, may_fail: bool = False) -> Complexes:
+        """The weights as they are used, as (draws, steps, senders, places).
+
+        A function `may_fail` on channels that can be singular. In such a draw it sends nothing.
+        """
+        try:
+            return self._unit(fetch, draws, self.gain, may_fail)
+        except SchemeError as error:
+            if not (
+                may_fail and isinstance(error.__cause__, np.linalg.LinAlgError | ArithmeticError)
+            ):
+                raise
+        if draws == 1:
+            return np.zeros((1, self.steps, len(self.senders), len(self.places)), complex)
+        half, whole = draws // 2, cache(fetch)
+        first = self.weights(lambda slot: whole(slot)[:half], half, may_fail)
+        rest = self.weights(lambda slot: whole(slot)[half:], draws - half, may_fail)
+        return np.concatenate([first, rest])
 
     def check(self) -> None:
         """Raise SchemeError if the function fails on any of some hundreds of draws."""
@@ -159,14 +176,16 @@ class Shaper:
 
         return self._unit(rayleigh, draws, 1.0)
 
-    def _unit(self, fetch: Fetch, draws: int, gain: float) -> Complexes:
+    def _unit(self, fetch: Fetch, draws: int, gain: float, may_fail: bool = False) -> Complexes:
         """A precoder over its norm, or a mix with rows of unit norm, times `gain`."""
-        matrices = self._call(View(fetch, self.sight), draws)
+        matrices = self._call(View(fetch, self.deadline), draws)
         parts = matrices.view(np.float64).reshape(
             draws, 1 if self.on_air else matrices.shape[1], -1
         )
         with np.errstate(all="ignore"):
             norms = np.sqrt(np.einsum("drc,drc->dr", parts, parts))
+        if may_fail and (failed := ~np.isfinite(norms) | (norms == 0)).any():
+            matrices, norms = np.where(failed[..., None], 0, matrices), np.where(failed, 1, norms)
         if not np.isfinite(norms).all():
             raise self._fault("returned NaN or an infinite value")
         if not norms.all():
@@ -200,7 +219,7 @@ class Shaper:
         return np.concatenate(answers, axis=None).reshape(draws, rows, columns)
 
     def _unseen(self, error: _Unseen) -> SchemeError:
-        [slot], (horizon, now, transmitter, side) = error.args, self.sight
+        [slot], (horizon, now, transmitter, side) = error.args, self.deadline
         who = "a mix" if transmitter is None else f"TX{transmitter + 1}"
         known = f"it knows H only up to slot {horizon}" if horizon else "it knows no H by then"
         return SchemeError(
@@ -209,11 +228,11 @@ class Shaper:
         )
 
     def _fault(self, what: str, error: BaseException | None = None) -> SchemeError:
-        transmitter = self.sight.transmitter
+        transmitter = self.deadline.transmitter
         whose = "" if transmitter is None else f" of TX{transmitter + 1}"
         kind = "precoder" if self.on_air else "mix"
         return SchemeError(
-            f"{self._site(error)}: slot {self.sight.slot + 1}: the {kind} function{whose} {what}"
+            f"{self._site(error)}: slot {self.deadline.slot + 1}: the {kind} function{whose} {what}"
         )
 
     def _site(self, error: BaseException | None) -> str:

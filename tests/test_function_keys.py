@@ -1,0 +1,75 @@
+"""Samples resume only for the same precoder function, however alike two of them answer."""
+
+import runpy
+import threading
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import linksim
+from linksim.channel.links import Links
+from linksim.measure.decoders import DECODERS
+from linksim.measure.setup import Setup
+from linksim.runs.chunks import Job
+
+SELECTION = """
+import numpy as np
+from linksim import Builder
+
+def selection(floor=0):
+    def choose(h):
+        gains = abs(h[0][0]) ** 2
+        return np.eye(2)[gains.argmax() if gains.max() < floor else 0]
+
+    net = Builder(1, 1, "current-csit", tx_antennas=2)
+    net.send({0: net.symbol(0, to=0)}, precoders={0: choose})
+    return net.finish()
+"""
+
+
+def test_two_curves_that_differ_only_on_their_own_channels(monkeypatch):
+    monkeypatch.setattr("linksim.report.curves.save_plots", lambda *_: None)
+    Path("selection.py").write_text(SELECTION)
+    config = {"scheme": "selection.py:selection", "parameters": {"floor": [0, 0.01]}}
+    config |= {"fading": {"gains_db": [[-40]]}, "snr_db": 60, "trials": 2000}
+    first, stronger = linksim.run(config, "out", progress=False)
+    # The stronger of two Rayleigh links is worth 1 bit at high SNR.
+    assert stronger.sum_rate[0] - first.sum_rate[0] == pytest.approx(1, abs=0.15)
+    assert len(list(Path("out/samples").iterdir())) == 2
+
+
+def key(function):
+    net = linksim.Builder(1, 1, "current-csit", tx_antennas=2)
+    net.send({0: net.symbol(0, to=0)}, precoders={0: function})
+    return Job(net.finish(), Setup(Links(), (0.0,), 2, DECODERS["zf"]), 1).key
+
+
+RARE = "[1, abs(h[0][0, 0]) < {}]"  # no probe meets this
+SOURCES = [
+    f"f = lambda h: {RARE.format('EDIT')}",
+    f"FLOOR = np.array([EDIT])\nf = lambda h: {RARE.format('FLOOR[0]')}",
+    f"def f(h, floor=EDIT): return {RARE.format('floor')}",
+    f"f = (lambda floor: lambda h: {RARE.format('floor')})(EDIT)",
+    f"f = partial(lambda floor, h: {RARE.format('floor')}, EDIT)",
+    f"@cache\ndef floor(): return EDIT\nf = lambda h: {RARE.format('floor()')}",
+    f"class F:\n  def __call__(self, h): return {RARE.format('EDIT')}\nf = F()",
+    f"class F:\n  def g(s, h): return {RARE.format('s.floor')}\nx = F(); x.floor = EDIT; f = x.g",
+]
+
+
+@pytest.mark.parametrize("source", SOURCES)
+def test_an_edit_that_no_probe_sees_changes_the_key(source):
+    def edited(value):
+        head = "import numpy as np\nfrom functools import cache, partial\n"
+        Path("f.py").write_text(head + source.replace("EDIT", value))
+        return key(runpy.run_path("f.py")["f"])
+
+    assert edited("1e-9") == edited("1e-9") != edited("2e-9")
+
+
+def test_a_function_that_cannot_be_described_never_resumes():
+    function = partial(lambda lock, h: [1, 0], threading.Lock())
+    assert key(function) != key(function)
+    assert key(lambda h: np.ones(2)) == key(lambda h: np.ones(2))
