@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from linksim.api.figures import plot, plot_errors, plot_users, table
+    from linksim.api.figures import latex, plot, plot_errors, plot_outage, plot_users, table
     from linksim.api.signals import trace, verify
     from linksim.api.sweeps import load, run, sweep
     from linksim.api.transmit import transmit
@@ -35,9 +35,11 @@ __all__ = [
     "batched",
     "build",
     "dof",
+    "latex",
     "load",
     "plot",
     "plot_errors",
+    "plot_outage",
     "plot_users",
     "run",
     "sweep",
@@ -61,7 +63,8 @@ _HOMES = {
     "build": "schemes",
     "dof": "theory",
     "transmit": "api.transmit",
-    **dict.fromkeys(["plot", "plot_errors", "plot_users", "table"], "api.figures"),
+    **dict.fromkeys(["plot", "plot_errors", "plot_outage", "plot_users"], "api.figures"),
+    **dict.fromkeys(["latex", "table"], "api.figures"),
     **dict.fromkeys(["trace", "verify"], "api.signals"),
     **dict.fromkeys(["load", "run", "sweep"], "api.sweeps"),
 }

@@ -17,7 +17,7 @@ import linksim
 from linksim.errors import InputWarning
 from linksim.report.style import render
 
-CAPACITY, CEILING = "no-feedback capacity", "ceiling with feedback"
+CAPACITY, CEILING = "no-feedback capacity", "upper bound (ceiling)"
 
 
 @cache
@@ -54,7 +54,7 @@ def test_no_ceiling_is_drawn_over_a_curve_of_another_network():
     correlated = linksim.sweep(build("x-of", 2), trials=4, fading={"correlation": 0.9})
     for other in (curve("x-of", 3), correlated, curve(power="total")):
         [legend] = linksim.plot([curve(), other]).legends
-        assert CAPACITY in texts(legend)
+        assert any(text.startswith(CAPACITY) for text in texts(legend))
         assert CEILING not in texts(legend)
     unequal = linksim.sweep(build("x-of", 2), trials=4, fading={"cross_gain_db": -3})
     assert [CAPACITY in lines(axes) for axes in linksim.plot(unequal).axes] == [False, False]

@@ -99,7 +99,7 @@ def test_a_notebook_shows_a_result_with_its_label_as_text():
         "<b>&",
         f"{result.breakeven_db:.1f} +- {result.breakeven_ci95:.1f} dB",
     ]
-    assert (len(rates), rates[-1][:2]) == (16, ["60", f"{result.sum_rate[-1]:.3f}"])
+    assert (len(rates), rates[-1][:2]) == (62, ["60", f"{result.sum_rate[-1]:.3f}"])
     assert "<b>&: no ceiling, since" in "".join(page.itertext())
 
 

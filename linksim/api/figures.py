@@ -1,11 +1,13 @@
 """The public functions that present results."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
-from linksim.errors import InputError
+from linksim.errors import InputError, InputWarning, keyed, under
+from linksim.reading.values import read_decimal, read_name, read_whole
 from linksim.store.result import Result
 from linksim.store.tables import columns
 
@@ -16,27 +18,53 @@ if TYPE_CHECKING:
     Panels = Axes | Sequence[Axes] | NDArray[Any]
 
 
-def plot(results: Result | Sequence[Result], ax: "Panels | None" = None) -> "Figure":
+def plot(
+    results: Result | Sequence[Result],
+    ax: "Panels | None" = None,
+    yardsticks: str | Iterable[str] | None = None,
+) -> "Figure":
     """Sum rate, local slope and gain over no feedback against SNR. Save it with its `savefig`.
 
-    `ax` takes the sum rates into axes of your own; a second and a third take the other two.
+    results: one `Result`, or a list of them.
+    ax: a matplotlib `Axes` of your own for the sum rates, or a list of up to three, whose second
+        takes the slopes and whose third the gains. A further call adds to the same plot.
+    yardsticks: a list of any of "tdma", "no-feedback" and "ceiling"; `[]` draws none. Without
+        "no-feedback" there is no panel of gains. By default all three are drawn, but the
+        ceiling only where all the curves share it.
+
+    The figure's `axes` are in the order of `ax`.
+
+    >>> import linksim
+    >>> result = linksim.sweep(linksim.build("x-of", 2), "0:20:60", trials=100, seed=1)
+    >>> figure = linksim.plot(result, yardsticks=["no-feedback"])
+    >>> [line.get_label() for line in figure.axes[0].lines]
+    ['x-of K=2', 'no-feedback capacity']
     """
     from linksim.report.curves import draw_panels, rates_figure
     from linksim.report.lines import given_axes
 
     several = _several(results)
+    chosen = None if yardsticks is None else _chosen(yardsticks, several)
     if ax is None:
-        return rates_figure(several)
-    draw_panels(panels := given_axes(ax, 3), several)
+        return rates_figure(several, chosen)
+    draw_panels(panels := given_axes(ax, 3), several, chosen)
     return _figure_of(panels[0])
 
 
 def plot_errors(
     results: Result | Sequence[Result], ax: "Panels | None" = None, against: str = "snr_db"
 ) -> "Figure":
-    """Bit and symbol error rates `against` "snr_db" or "ebn0_db", of results with a modulation.
+    """Bit and symbol error rates, on log axes. A point without errors shows its 95% bound.
 
-    `ax` takes the bit error rates into axes of your own; a second takes the symbol error rates.
+    results: one `Result`, or a list of them. Those without a modulation are left out.
+    ax: a matplotlib `Axes` of your own for the bit error rates, or a list of two, whose second
+        takes the symbol error rates.
+    against: "snr_db", or "ebn0_db" for the energy per bit.
+
+    >>> import linksim
+    >>> result = linksim.sweep(linksim.build("tdma", 2), [0, 10], 100, seed=1, modulation="qpsk")
+    >>> [axes.get_ylabel() for axes in linksim.plot_errors(result, against="ebn0_db").axes]
+    ['bit error rate', 'symbol error rate']
     """
     from linksim.report.error_rates import AXES, draw_errors, errors_figure
     from linksim.report.lines import given_axes
@@ -56,7 +84,16 @@ def plot_errors(
 
 
 def plot_users(results: Result | Sequence[Result], ax: "Panels | None" = None) -> "Figure":
-    """Each user's rate against SNR, in a panel per result. `ax` is one of your own for each."""
+    """Each user's rate against SNR, in a panel per result. The legend counts users from 1.
+
+    results: one `Result`, or a list of them.
+    ax: a matplotlib `Axes` of your own for each result.
+
+    >>> import linksim
+    >>> result = linksim.sweep(linksim.build("tdma", 2), [0, 10], trials=100, seed=1)
+    >>> [line.get_label() for line in linksim.plot_users(result).axes[0].lines]
+    ['user 1', 'user 2']
+    """
     from linksim.report.lines import given_axes
     from linksim.report.users import draw_users, users_figure
 
@@ -71,11 +108,72 @@ def plot_users(results: Result | Sequence[Result], ax: "Panels | None" = None) -
     return _figure_of(panels[0])
 
 
+def plot_outage(
+    results: Result | Sequence[Result],
+    ax: "Panels | None" = None,
+    rate: float | None = None,
+    p: float | None = None,
+    user: int | None = None,
+) -> "Figure":
+    """The outage probability against SNR, on a log axis, and below it the outage rate.
+
+    results: one `Result`, or a list of them. Those run without `outage=True` are left out.
+    ax: a matplotlib `Axes` of your own for the probabilities, or a list of two, whose second
+        takes the outage rates.
+    rate: the rate whose failures are counted, in bits per channel use. The default is a round
+        number near the mean rates early in the sweep.
+    p: the probability of the outage rate. The default is 0.01, or else 0.1 or 0.5 if the trials
+        are too few for it.
+    user: whose rate, from 0; None is the sum rate.
+    """
+    from linksim.report.lines import given_axes
+    from linksim.report.outage import draw_outage, outage_figure
+
+    several = _several(results)
+    if not (counted := [result for result in several if result.outage]):
+        raise InputError("none of these results has outage; run them with `outage: true`")
+    with keyed():
+        with under("rate"):
+            rate = None if rate is None else float(read_decimal(rate))
+        with under("p"):
+            p = None if p is None else float(read_decimal(p))
+        with under("user"):
+            user = None if user is None else read_whole(user, 0, min(r.users for r in counted) - 1)
+    if ax is None:
+        return outage_figure(several, rate, p, user)
+    draw_outage(panels := given_axes(ax, 2), several, rate, p, user)
+    return _figure_of(panels[0])
+
+
+def latex(results: Result | Sequence[Result]) -> str:
+    r"""The summary as a LaTeX `tabular`, with a row per curve. It needs `\usepackage{booktabs}`.
+
+    results: one `Result`, or a list of them.
+
+    Each value is rounded to its 95% interval. Labels are escaped, apart from mathematics between
+    dollar signs.
+
+    >>> import linksim
+    >>> result = linksim.sweep(linksim.build("x-of", 2), "0:20:120", 200, seed=1, label="a & b")
+    >>> print(linksim.latex(result))
+    \begin{tabular}{lccccc}
+    ...
+    a \& b & $4/3$ & $1.3333 \pm 0.0001$ & ...
+    \end{tabular}
+    """
+    from linksim.report.latex import latex_table
+
+    return latex_table(_several(results))
+
+
 def table(results: Result | Sequence[Result]) -> dict[str, NDArray[Any]]:
     """Columns of equal length, with a row per curve and SNR point.
 
-    `pandas.DataFrame`, `numpy.savez` and `scipy.io.savemat` take it as it is. A number that is
-    not known is NaN.
+    results: one `Result`, or a list of them.
+
+    The columns are those of rates.csv and summary.csv, each an array of shape (rows,). A number
+    that is not known is NaN, and such text is empty. `pandas.DataFrame` and `numpy.savez` take
+    the dict as it is; docs/python.md has a recipe for MATLAB and Octave.
 
     >>> import linksim
     >>> columns = linksim.table(linksim.sweep(linksim.build("x-of", 2), [0, 10], trials=10))
@@ -83,6 +181,20 @@ def table(results: Result | Sequence[Result]) -> dict[str, NDArray[Any]]:
     ([0.0, 10.0], [1.44, 4.06])
     """
     return columns(_several(results))
+
+
+def _chosen(yardsticks: str | Iterable[str], results: list[Result]) -> set[str]:
+    from linksim.report.yardsticks import FIELDS
+
+    single = isinstance(yardsticks, str) or not isinstance(yardsticks, Iterable)
+    names = [yardsticks] if single else yardsticks
+    with keyed(), under("yardsticks"):
+        chosen = {read_name(name, [*FIELDS, "none"], "yardstick") for name in names} - {"none"}
+    for name in sorted(chosen):
+        if all(getattr(result, FIELDS[name]) is None for result in results):
+            reason = getattr(results[0], FIELDS[name].replace("_rate", "_reason"))
+            warnings.warn(f"the yardstick {name} is not drawn, since {reason}", InputWarning, 3)
+    return chosen
 
 
 def _figure_of(axes: "Axes") -> "Figure":

@@ -22,8 +22,8 @@ from linksim.schedule.blocks import Schedule
 from linksim.spelling import any_spelling, find_name
 from linksim.store.files import load_results
 from linksim.store.folder import default_folder
+from linksim.store.notes import missed_precision
 from linksim.store.result import Result
-from linksim.store.summary import missed_precision
 
 Snr = str | float | Iterable[float] | Mapping[str, float]
 Folder = str | os.PathLike[str]

@@ -6,10 +6,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from linksim.report.error_rates import errors_figure
-from linksim.report.lines import Guides, curve_entries, finish_legend
+from linksim.report.lines import Guides, curve_entries, finish_legend, next_number, numbered, shown
+from linksim.report.outage import outage_figure
 from linksim.report.rates import draw_gains, draw_rates, draw_slopes, list_extrapolated
 from linksim.report.style import COLUMN_INCHES, legend_within, new_figure, save_figure, styled
 from linksim.report.users import users_differ, users_figure
+from linksim.report.yardsticks import Chosen
 from linksim.store.result import Result
 from linksim.text import counted
 
@@ -18,13 +20,14 @@ _MOST_COLUMNS = 3
 _MOST_USER_PANELS = 18
 
 
-def rates_figure(results: list[Result]) -> Figure:
+def rates_figure(results: list[Result], chosen: Chosen = None) -> Figure:
     """Sum rate, its gain over no feedback, and its slope, in a column of panels or one per size.
 
     The axes of a column are in the order of `draw_panels`, whatever their places.
     """
     columns = _columns(results)
     compared = any(result.no_feedback_rate is not None for result in results)
+    compared &= chosen is None or "no-feedback" in chosen
     inches = [2.2, 2.0, 1.4] if compared else [2.6, 1.7]
     slope_row, split = len(inches) - 1, len(columns) > 1
     with styled():
@@ -35,8 +38,9 @@ def rates_figure(results: list[Result]) -> Figure:
             top = figure.add_subplot(grid[0, place])
             rows = [slope_row, 1] if compared else [slope_row]
             panels = [top, *(figure.add_subplot(grid[row, place], sharex=top) for row in rows)]
-            guides |= draw_panels(panels, own)
-            list_extrapolated(top, own)
+            guides |= draw_panels(panels, own, chosen)
+            if compared:
+                list_extrapolated(top, own)
             for axes in panels[::2]:
                 axes.set_xlabel("")
                 axes.tick_params(labelbottom=False)
@@ -44,21 +48,24 @@ def rates_figure(results: list[Result]) -> Figure:
                 top.set_title(_size(own[0]))
         if split:
             below = [figure.add_subplot(grid[-1, place]) for place in range(len(columns))]
-            legends = [curve_entries(list(enumerate(own))) for own in columns]
+            legends = [curve_entries(numbered(own), results) for own in columns]
             inches.append(max(map(legend_within, below, legends)) + 0.2)
             figure.set_figheight(sum(inches))
         grid.set_height_ratios(inches)
-        entries = [] if split else curve_entries(list(enumerate(results)))
+        entries = [] if split else curve_entries(numbered(results), results)
         finish_legend(figure, entries, guides, results)
         figure.align_ylabels()
     return figure
 
 
-def draw_panels(panels: list[Axes], results: list[Result]) -> Guides:
+def draw_panels(panels: list[Axes], results: list[Result], chosen: Chosen) -> Guides:
     """Sum rates in the first panel, slopes in any second, and gains in any third."""
-    guides: Guides = {}
-    for axes, draw in zip(panels, (draw_rates, draw_slopes, draw_gains), strict=False):
-        guides |= draw(axes, results)
+    curves = numbered(results, next_number(panels[0]))
+    guides = draw_rates(panels[0], curves, chosen)
+    if len(panels) > 1:
+        guides |= draw_slopes(panels[1], curves)
+    if len(panels) > 2:
+        guides |= draw_gains(panels[2], curves, chosen, [r for _, r in shown(panels[0])])
     return guides
 
 
@@ -87,3 +94,5 @@ def save_plots(folder: Path, results: list[Result]) -> None:
         save_figure(errors_figure(results), folder, "errors")
     if unequal := [result for result in results if users_differ(result)]:
         save_figure(users_figure(unequal[:_MOST_USER_PANELS]), folder, "users")
+    if any(result.outage for result in results):
+        save_figure(outage_figure(results), folder, "outage")

@@ -34,6 +34,11 @@ def is_math(label: str) -> bool:
     return True
 
 
+def split_math(label: str) -> list[str]:
+    """Text and mathematics in turn, the latter with its dollar signs."""
+    return re.split(f"({_MATH.pattern})", label) if is_math(label) else [label]
+
+
 def line_label(label: str) -> str:
     """A label for a line, which the user's own `legend()` will neither skip nor fail on."""
     text = label if is_math(label) else _DOLLAR.sub(r"\\$", label)

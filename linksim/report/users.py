@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from linksim.report.labels import text_settings
-from linksim.report.lines import SNR, draw_curve
+from linksim.report.lines import PER_USE, SNR, axis_label, draw_curve, next_number, numbered
 from linksim.report.style import COLUMN_INCHES, legend_below, look, new_figure, styled
 from linksim.store.result import Result
 
@@ -23,10 +23,10 @@ def users_differ(result: Result) -> bool:
 
 
 def draw_users(axes: Axes, result: Result) -> None:
-    for user in range(result.users):
+    for user, curve in enumerate(numbered([result] * result.users, next_number(axes))):
         rate, ci95 = result.user_rates[:, user], result.user_rates_ci95[:, user]
-        draw_curve(axes, result.snr_db, rate, ci95, user, f"user {user + 1}")
-    axes.set(xlabel=SNR, ylabel="rate (bit per channel use)")
+        draw_curve(axes, result.snr_db, rate, ci95, curve, f"user {user + 1}")
+    axes.set(xlabel=SNR, ylabel=axis_label(axes, "rate", PER_USE))
 
 
 def users_figure(results: list[Result]) -> Figure:
