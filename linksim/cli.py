@@ -260,8 +260,8 @@ def show(
     ] = None,
 ) -> None:
     """Describe a schedule: its phases, then who sends and who needs what."""
-    from linksim.report.schedule import phase_summary, read_slots, slot_lines
     from linksim.schedule.planner import plan
+    from linksim.schedule.story import phase_summary, read_slots, slot_lines
     from linksim.store.ownership import refuse_foreign
 
     refuse_foreign([plot] if plot else [])

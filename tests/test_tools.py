@@ -119,3 +119,15 @@ def test_a_precision_that_is_not_reached_is_reported_with_the_trials_it_takes(cl
     assert message in cli("plot", "out").out
     with pytest.warns(InputWarning, match="one trial gives no interval"):
         linksim.sweep(schedule, 0, 1, precision=0.02)
+
+
+def test_a_schedule_shows_itself_as_the_command_does(cli, capsys):
+    for users, slots in ((3, None), (7, "1000:1002"), (7, 5)):
+        build("ic-of", users).show(slots)
+        printed, flags = capsys.readouterr().out, ["--slots", slots] * bool(slots)
+        assert "sends" in printed
+        assert printed == cli("show", "ic-of", "--users", users, *flags).out
+    build("ic-of", 7).show()
+    assert capsys.readouterr().out.endswith('for instance, show("1:20").\n')
+    with pytest.raises(ValueError, match=r"^slots: .*1 to 5"):
+        build("ic-of", 3).show(0)

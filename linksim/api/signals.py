@@ -30,9 +30,17 @@ def trace(
     duplex_h: ArrayLike | None = None,
     **links: Any,
 ) -> Trace:
-    """The waveforms of one trial, with zero forcing.
+    """The waveforms of one trial, with zero forcing: what each antenna sent and heard.
 
-    `h` and `duplex_h` replace those channels, and leave the seed's symbols and noise as they were.
+    schedule: from `build` or `Builder.finish`, with M transmit and K receive antennas in all.
+    snr_db: one SNR, in dB.
+    seed: fixes the channels, the symbols and the noise.
+    draws: how many sets of symbols and noise pass through the trial's channels.
+    h: your own channels, of shape (slots, K, M). The seed's symbols and noise stay as they were.
+    duplex_h: likewise those between full-duplex transmitters, of shape (slots, M, M).
+    links: link settings as in `sweep`, such as `fading` or `feedback`, but no lists of them.
+
+    The `Trace` has `x` of shape (slots, M, draws), `y` of shape (slots, K, draws), and more.
 
     >>> import linksim
     >>> linksim.trace(linksim.build("ic-of", users=3), snr_db=30, draws=4).y.shape
@@ -52,7 +60,16 @@ def trace(
 
 
 def verify(schedule: Schedule) -> Fraction:
-    """The DoF of a schedule that is causal and returns every symbol; otherwise SchemeError."""
+    """The DoF of a schedule that is causal and, without noise, returns every symbol.
+
+    schedule: from `build` or `Builder.finish`.
+
+    Any other schedule raises `SchemeError`, which says what a node cannot know.
+
+    >>> import linksim
+    >>> linksim.verify(linksim.build("ic-of", users=3))
+    Fraction(6, 5)
+    """
     check_schedule(schedule)
     noiseless_error(schedule)
     return schedule.dof

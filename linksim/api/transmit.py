@@ -30,7 +30,17 @@ def transmit(
     decoder: str = "zf",
     **links: Any,
 ) -> Transmission:
-    """Send `symbols` of unit power, as (trials, schedule.symbols), with new channels each trial.
+    """Send your own symbols through a scheme, to try it with a demapper or a channel code.
+
+    schedule: from `build` or `Builder.finish`.
+    symbols: of unit mean power, and of shape (trials, schedule.symbols). Each row gets new
+        channels.
+    snr_db: one SNR, in dB.
+    seed: fixes the channels and the noise, so give each call a new one.
+    decoder: "zf", "ls" or "mmse".
+    links: link settings as in `sweep`, such as `fading` or `feedback`, but no lists of them.
+
+    The `Transmission` has `estimates` and `noise_var`, each of the shape of `symbols`.
 
     >>> import linksim
     >>> sent = linksim.transmit(linksim.build("x-of", users=2), [[1, -1, 1j, -1j]], snr_db=100)

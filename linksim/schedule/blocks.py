@@ -290,6 +290,24 @@ class Schedule:
     def rx_antennas(self) -> tuple[int, ...]:
         return self._blocks.nodes.rx_antennas
 
+    def show(self, slots: str | int | None = None) -> None:
+        """Print the phases, then who sends and who needs what, as `linksim show` does.
+
+        slots: one slot, or "first:last", counted from 1 as they are printed. By default a short
+            schedule is shown whole, and a long one by its phases alone.
+
+        >>> import linksim
+        >>> linksim.build("x-of", users=2).show(3)
+        x-of: 2 transmitters and 2 receivers with output feedback
+        ...
+        slot 3
+          TX1 sends what RX1 heard in slot 2
+          TX2 sends what RX2 heard in slot 1
+        """
+        from linksim.schedule.story import show  # which needs the planner, and that this module
+
+        show(self, None if slots is None else str(slots), 'show("1:20")')
+
     def _repr_html_(self) -> str:
         """For notebooks: the sizes, and a row per phase."""
         blocks, nodes = self._blocks, self._blocks.nodes

@@ -1,13 +1,46 @@
 """A schedule in words."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from linksim.arrays import Mask
+from linksim.errors import SchemeError, keyed, under
+from linksim.progress import Progress
 from linksim.reading.values import read_whole
 from linksim.schedule.blocks import Schedule
 from linksim.schedule.facts import phases, side_of
 from linksim.schedule.naming import tell_slot
+from linksim.schedule.planner import plan
 from linksim.text import counted, listed, table
+
+_SHOWN_WHOLE = 100  # slots
+
+
+def show(
+    schedule: Schedule,
+    slots: str | None,
+    example: str,
+    draw: Callable[[range, Mask | None], None] | None = None,
+) -> None:
+    """Print the phases, then the slots. `example` is how the caller would choose some slots."""
+    with keyed(), under("slots"):
+        chosen = read_slots(slots, schedule.slots)
+    detailed = slots is not None or schedule.slots <= _SHOWN_WHOLE
+    wanted_by = failure = None
+    try:
+        if detailed or draw:
+            with Progress("planning"):
+                wanted_by = plan(schedule).wanted_by
+    except SchemeError as error:
+        failure = error  # a wrong scheme is the one most worth looking at
+    if draw:
+        with Progress("plotting"):
+            draw(chosen, wanted_by)
+    print(phase_summary(schedule))
+    hint = [f"\nThe schedule is long: choose slots with, for instance, {example}."]
+    for line in slot_lines(schedule, chosen, wanted_by) if detailed else hint:
+        print(line)
+    if failure:
+        raise failure
 
 
 def read_slots(text: str | None, slots: int) -> range:
