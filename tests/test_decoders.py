@@ -24,7 +24,7 @@ from linksim.errors import carry_on
 from linksim.kernels.lanes import by_trial
 from linksim.measure import analysis
 from linksim.measure.decoders import DECODERS as EVERY_DECODER
-from linksim.measure.forms import Covariance, Information
+from linksim.measure.formulations import Covariance, Information
 from linksim.measure.model import Budget, Model
 from linksim.measure.setup import Setup
 from linksim.runs.chunks import Job, prepare, run_chunk
@@ -194,7 +194,7 @@ def test_x_of_is_a_square_channel_with_noisy_forwarded_rows():
 def test_the_cheaper_form_is_chosen_even_if_tried_last(case, form, monkeypatch):
     tried = analysis.candidates
     monkeypatch.setattr(analysis, "candidates", lambda network: tried(network)[::-1])
-    assert type(simulation(build(*case), [20], "joint").receivers.form) is form
+    assert type(simulation(build(*case), [20], "joint").receivers.formulation) is form
 
 
 SMALL = [(name, 3) for name in [*SIX, "mat", "tdma"]] + [("ic-of", 4), ("ic-sf", 4)]

@@ -1,4 +1,4 @@
-"""Sparse QR by Givens rotations, following a plan that was made once for the pattern.
+"""Sparse QR by Givens rotations, in an order that was found once for the pattern.
 
 The work is cut into *fronts*: small dense triangles, each over a few of the columns. A row enters
 a front, is rotated against each row that it meets on the diagonal, and lands in the first empty
@@ -21,7 +21,10 @@ ROWS_AT_ONCE = 8  # that pass through a front together, so that each row of it i
 
 ROW = np.dtype(
     [
-        ("scale", np.float64),  # a row of the matrix is weighted by this, times its class's level
+        (
+            "scale",
+            np.float64,
+        ),  # a row of the matrix is multiplied by this, and by its class's weight
         ("kind", np.int32),  # that class, or NONE for a row left over from an earlier front
         ("origin", np.int32),  # where in the workspace a left-over row lies
         ("first", np.int32),  # where its entries begin in `where` and `take`
@@ -34,7 +37,7 @@ BLOCK = np.dtype([(name, np.int32) for name in ("first", "last", "width", "slots
 """Rows `first` to `last` enter a front, whose row j lies at slots[`slots` + j] in the workspace."""
 
 
-class Plan(NamedTuple):
+class Rotations(NamedTuple):
     """How to factorise one pattern."""
 
     blocks: Any
@@ -48,15 +51,17 @@ class Plan(NamedTuple):
 
 
 @helper
-def _enter(row: Any, x: Any, width: int, plan: Any, entries: Any, levels: Any, work: Any) -> None:
-    where, take = address(plan.where), address(plan.take)
+def _enter(
+    row: Any, x: Any, width: int, rotations: Any, entries: Any, weights: Any, work: Any
+) -> None:
+    where, take = address(rotations.where), address(rotations.take)
     for j in range(row.lead, width if row.count < width - row.lead else 0):
         store(x, j, zero())
     if row.kind == NONE:
         for i in range(row.count):
             store(x, where[row.first + i], load(work, row.origin + i))
     else:
-        weight = levels[row.kind] * row.scale
+        weight = weights[row.kind] * row.scale
         for i in range(row.first, row.first + row.count):
             store(x, where[i], load(entries, take[i]) * weight)
 
@@ -89,23 +94,29 @@ def _rotate(x: Any, r: Any, j: int, width: int) -> None:
 
 
 @helper
-def triangularise(plan: Any, entries: Any, levels: Any, work: Any) -> None:
-    """Leave R in `work`. The rows on their way use the room before plan.starts[0]."""
-    slots = address(plan.slots)
-    for number in range(len(plan.blocks)):
-        block = plan.blocks[number]
+def triangularise(rotations: Any, entries: Any, weights: Any, work: Any) -> None:
+    """Leave R in `work`. The rows on their way use the room before rotations.starts[0]."""
+    slots = address(rotations.slots)
+    for number in range(len(rotations.blocks)):
+        block = rotations.blocks[number]
         first, last, width = np.int64(block.first), np.int64(block.last), np.int64(block.width)
         for k in range(first, last):
             _enter(
-                plan.rows[k], offset(work, (k - first) * width), width, plan, entries, levels, work
+                rotations.rows[k],
+                offset(work, (k - first) * width),
+                width,
+                rotations,
+                entries,
+                weights,
+                work,
             )
         # Rows come in the order of their first columns, and so they also land in order.
         low = high = first
-        for j in range(plan.rows[first].lead, block.stop):
-            while high < last and plan.rows[high].lead <= j:
+        for j in range(rotations.rows[first].lead, block.stop):
+            while high < last and rotations.rows[high].lead <= j:
                 high += 1
             r = offset(work, slots[block.slots + j] - j)
-            if low < high and plan.rows[low].land == j:
+            if low < high and rotations.rows[low].land == j:
                 _land(offset(work, (low - first) * width), r, j, width)
                 low += 1
             for k in range(low, high):

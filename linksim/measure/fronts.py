@@ -1,6 +1,6 @@
 """Plans the sparse QR of a pattern: the order of its columns, its fronts, and their cost.
 
-`kernels/givens.py` says what a front is, and carries the plan out.
+`kernels/givens.py` says what a front is, and carries the rotations out.
 """
 
 from dataclasses import dataclass, field
@@ -11,7 +11,7 @@ from scipy.sparse.linalg import spilu
 
 from linksim.arrays import Ints, Reals
 from linksim.errors import Checkpoint
-from linksim.kernels.givens import BLOCK, ROW, ROWS_AT_ONCE, Plan
+from linksim.kernels.givens import BLOCK, ROW, ROWS_AT_ONCE, Rotations
 from linksim.kernels.instructions import NONE
 from linksim.measure.model import Budget
 
@@ -138,8 +138,8 @@ class Elimination:
             slot[: len(front.pivots)] = starts[front.pivots]
         return starts, slots, end
 
-    def plan(self, kinds: Ints, scales: Reals, checkpoint: Checkpoint) -> Plan:
-        """The plan, for rows that are weighted by `scales` and by the levels of `kinds`."""
+    def rotations(self, kinds: Ints, scales: Reals, checkpoint: Checkpoint) -> Rotations:
+        """The rotations, for rows that are multiplied by `scales` and the weights of `kinds`."""
         matrix, fronts = self._matrix, self._children_first()
         starts, slots, size = self._lay_out(fronts)
         own = np.zeros(matrix.shape[0], ROW)
@@ -172,7 +172,7 @@ class Elimination:
             rows.append(entering)
             done, first_slot = done + len(entering), first_slot + front.stop
             checkpoint()
-        return Plan(
+        return Rotations(
             np.array(blocks, BLOCK),
             np.concatenate(rows, dtype=ROW),
             np.concatenate([starts[:0], *slots.values()]),

@@ -22,7 +22,7 @@ from linksim.measure.model import Budget, Model
 from linksim.runtime.program import Program
 
 
-class System(NamedTuple):
+class SourceMatrix(NamedTuple):
     """A matrix with its columns in order, and the source that each row stands for."""
 
     matrix: sparse.csr_array
@@ -30,7 +30,7 @@ class System(NamedTuple):
     unknowns: int  # the columns after these are right-hand sides
 
 
-class Form(ABC):
+class Formulation(ABC):
     """The model's places are the receivers' outputs, one receiver after another."""
 
     exponent: ClassVar[int]  # a row's weight is its source's amplitude to this power
@@ -58,15 +58,17 @@ class Form(ABC):
         return np.ascontiguousarray(levels[self.model.program.classes].T) ** self.exponent
 
     @abstractmethod
-    def information(self, receiver: int, budget: Budget) -> tuple[System, System]:
+    def information(self, receiver: int, budget: Budget) -> tuple[SourceMatrix, SourceMatrix]:
         """The mutual information is ln det(A^H A) of the first system, less that of the second."""
 
     @abstractmethod
-    def estimation(self, receiver: int, draws: int, budget: Budget) -> tuple[System, Observed]:
+    def estimation(
+        self, receiver: int, draws: int, budget: Budget
+    ) -> tuple[SourceMatrix, Observed]:
         """A system whose last unknowns are the receiver's symbols."""
 
 
-class Covariance(Form):
+class Covariance(Formulation):
     """The columns are the receiver's outputs, as functions of the symbols and noises."""
 
     exponent = 1
@@ -78,12 +80,14 @@ class Covariance(Form):
         matrix = self._numbers[outputs[columns]][:, rows].T.tocsr()
         return matrix, rows, outputs[columns], rows.searchsorted(own)
 
-    def information(self, receiver: int, budget: Budget) -> tuple[System, System]:
+    def information(self, receiver: int, budget: Budget) -> tuple[SourceMatrix, SourceMatrix]:
         matrix, sources, _, own = self._matrix(receiver)
         rest = np.delete(np.arange(len(sources)), own)
         return _ordered(matrix, sources, budget), _ordered(matrix[rest], sources[rest], budget)
 
-    def estimation(self, receiver: int, draws: int, budget: Budget) -> tuple[System, Observed]:
+    def estimation(
+        self, receiver: int, draws: int, budget: Budget
+    ) -> tuple[SourceMatrix, Observed]:
         matrix, sources, outputs, own = self._matrix(receiver)
         order, count = minimum_degree(matrix, budget), len(own)
         entries = np.full(count, self._minus_one), (own, np.arange(count))
@@ -93,10 +97,10 @@ class Covariance(Form):
         seen = Observed(
             True, np.flatnonzero(self._sinks == receiver), outputs[order], none, none, 0
         )
-        return System(matrix, sources, matrix.shape[1]), seen
+        return SourceMatrix(matrix, sources, matrix.shape[1]), seen
 
 
-class Information(Form):
+class Information(Formulation):
     """Every output is a variable in place of its noise, so that rows stay short.
 
     The columns are the variables that the receiver does not observe. Only the receivers' outputs
@@ -132,12 +136,14 @@ class Information(Form):
         rows, columns = _connected(matrix, hidden.searchsorted(own))
         return matrix[rows][:, columns], causes[rows], hidden[columns].searchsorted(own)
 
-    def information(self, receiver: int, budget: Budget) -> tuple[System, System]:
+    def information(self, receiver: int, budget: Budget) -> tuple[SourceMatrix, SourceMatrix]:
         matrix, sources, own = self._matrix(receiver)
         rest = np.delete(np.arange(matrix.shape[1]), own)
         return _ordered(matrix, sources, budget), _ordered(matrix[:, rest], sources, budget)
 
-    def estimation(self, receiver: int, draws: int, budget: Budget) -> tuple[System, Observed]:
+    def estimation(
+        self, receiver: int, draws: int, budget: Budget
+    ) -> tuple[SourceMatrix, Observed]:
         matrix, sources, own = self._matrix(receiver)
         rest, outputs = np.delete(np.arange(matrix.shape[1]), own), self._outputs[receiver]
         order = np.concatenate([rest[minimum_degree(matrix[:, rest], budget)], own])
@@ -146,11 +152,11 @@ class Information(Form):
         matrix = sparse.hstack([matrix[:, order], sparse.csr_array(sides)], format="csr")
         terms = outputs[known.indices], known.indptr.astype(np.int64), known.data - 1
         seen = Observed(False, np.flatnonzero(self._sinks == receiver), *terms, self._minus_one)
-        return System(matrix, sources, len(order)), seen
+        return SourceMatrix(matrix, sources, len(order)), seen
 
 
-def _ordered(matrix: sparse.csr_array, sources: Ints, budget: Budget) -> System:
-    return System(matrix[:, minimum_degree(matrix, budget)], sources, matrix.shape[1])
+def _ordered(matrix: sparse.csr_array, sources: Ints, budget: Budget) -> SourceMatrix:
+    return SourceMatrix(matrix[:, minimum_degree(matrix, budget)], sources, matrix.shape[1])
 
 
 def _reached(edges: sparse.csr_array, starts: Ints, directed: bool) -> Ints:
