@@ -45,8 +45,7 @@ class Rotations(NamedTuple):
     slots: Ints
     where: Ints  # each entry's column in the front that it enters
     take: Ints  # for the entries of the matrix, their positions in a response
-    starts: Ints  # row j of R lies in the workspace from starts[j], diagonal first
-    columns: Ints  # the column of each such value, less those before starts[0]
+    first: int  # where in the workspace R begins
     size: int  # of the workspace
 
 
@@ -95,7 +94,7 @@ def _rotate(x: Any, r: Any, j: int, width: int) -> None:
 
 @helper
 def triangularise(rotations: Any, entries: Any, weights: Any, work: Any) -> None:
-    """Leave R in `work`. The rows on their way use the room before rotations.starts[0]."""
+    """Leave R in `work`. The rows on their way use the room before it."""
     slots = address(rotations.slots)
     for number in range(len(rotations.blocks)):
         block = rotations.blocks[number]

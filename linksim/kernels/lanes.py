@@ -232,3 +232,20 @@ def _address(typing_context: Any, array: Any) -> Any:
 # A bare pointer spares the inner loops reference counts and negative-index checks. It keeps
 # nothing alive, so take it only of a kernel's arguments.
 address: Any = _address
+
+
+def _choose(b: Any, flags: Any, x: Any, y: Any) -> Any:
+    chosen = b.fcmp_ordered("!=", flags, ir.Constant(_DOUBLES, None))
+    return _pair(
+        b, *(b.select(chosen, *both) for both in zip(_parts(b, x), _parts(b, y), strict=True))
+    )
+
+
+def _everywhere(b: Any, flags: Any) -> Any:
+    bits = b.bitcast(b.fcmp_ordered("!=", flags, ir.Constant(_DOUBLES, None)), ir.IntType(LANES))
+    return b.icmp_unsigned("==", b.not_(bits), bits.type(0))
+
+
+# With flags from `above`: the first value where the flag is 1, else the second; whether all are 1.
+choose = _primitive("choose", COMPLEX, (REAL, COMPLEX, COMPLEX), _choose)
+everywhere = _primitive("everywhere", types.boolean, (REAL,), _everywhere)

@@ -8,16 +8,17 @@ import numpy as np
 
 from linksim.compiler.network import Network
 from linksim.errors import Checkpoint
-from linksim.kernels.givens import Rotations
-from linksim.kernels.inference import Observed
+from linksim.kernels.triangle import Recipe
 from linksim.measure.formulations import Covariance, Formulation, Information, SourceMatrix
 from linksim.measure.fronts import Elimination
+from linksim.measure.gram import list_products
 from linksim.measure.model import Budget, TooCostly
 from linksim.runtime.program import Program
 
-MatricesOf = Callable[[Formulation, int, Budget], list[tuple[SourceMatrix, Observed | None]]]
+MatricesOf = Callable[[Formulation, int, Budget], list[SourceMatrix]]
 """What a decoder factorises for one receiver."""
 
+MOST_DOUBT = 1e9
 _UNEVEN = 2  # a receiver may take this many times its equal share of a budget
 
 
@@ -25,12 +26,21 @@ class Factorisation(NamedTuple):
     receiver: int
     rows: SourceMatrix
     elimination: Elimination
-    seen: Observed | None
 
-    def rotations(self, formulation: Formulation, checkpoint: Checkpoint) -> Rotations:
+    @property
+    def work(self) -> int:
+        """Per batch and SNR point, by rotations."""
+        return self.elimination.work * len(self.rows.signs)
+
+    def recipe(self, formulation: Formulation, checkpoint: Checkpoint) -> Recipe:
         program, sources = formulation.model.program, self.rows.sources
+        kinds = program.source_class[sources]
+        kinds[self.rows.own] = len(program.classes)  # a further class, which can be left out
         scales = program.source_scale[sources] ** formulation.exponent
-        return self.elimination.rotations(program.source_class[sources], scales, checkpoint)
+        rotations = self.elimination.rotations(kinds, scales, checkpoint)
+        products = list_products(self.rows.matrix, kinds, scales, *self.elimination.pattern())
+        most_doubt = MOST_DOUBT * program.slots / formulation.receivers
+        return Recipe(products, rotations, most_doubt, len(products.columns) + 2 * products.width)
 
 
 class Analysis(NamedTuple):
@@ -52,7 +62,7 @@ def analyse(
     budget: Budget,
     checkpoint: Checkpoint,
 ) -> Analysis:
-    """The cheaper one, on the channels of `like`. Raises TooCostly if neither is in budget."""
+    """The cheaper form, on the channels of `like`. Raises TooCostly if neither is in budget."""
     best, receivers = None, np.unique(network.blocks.sink).tolist()
     for kind in candidates(network):
         with suppress(TooCostly):
@@ -61,10 +71,11 @@ def analyse(
             for done, receiver in enumerate(receivers):
                 left = budget.work - work
                 share = budget._replace(work=min(left, _UNEVEN * left / (len(receivers) - done)))
-                for rows, seen in matrices(formulation, receiver, share):
-                    elimination = Elimination(rows.matrix, rows.unknowns, share, checkpoint)
-                    found.append(Factorisation(receiver, rows, elimination, seen))
-                    work += elimination.work
+                for rows in matrices(formulation, receiver, share):
+                    each = share._replace(work=share.work / len(rows.signs))
+                    elimination = Elimination(rows.matrix, rows.unknowns, each, checkpoint)
+                    found.append(Factorisation(receiver, rows, elimination))
+                    work += found[-1].work
             budget.require(work)
             best, budget = Analysis(formulation, found, work), budget._replace(work=work)
     if best is None:

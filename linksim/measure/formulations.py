@@ -21,6 +21,8 @@ from linksim.measure.fronts import minimum_degree
 from linksim.measure.model import Budget, Model
 from linksim.runtime.program import Program
 
+_NOTHING = np.zeros(0, np.int64)
+
 
 class SourceMatrix(NamedTuple):
     """A matrix with its columns in order, and the source that each row stands for."""
@@ -28,6 +30,11 @@ class SourceMatrix(NamedTuple):
     matrix: sparse.csr_array
     sources: Ints
     unknowns: int  # the columns after these are right-hand sides
+    seen: Observed | None = None  # for estimates
+    # For the mutual information: the sign of ln det(A^H A), and with a second, that of the same
+    # without the `own` rows.
+    signs: tuple[float, ...] = (1.0,)
+    own: Ints = _NOTHING
 
 
 class Formulation(ABC):
@@ -42,7 +49,7 @@ class Formulation(ABC):
         graph, values = network.graph, np.concatenate(heard)
         noises = graph.code.data[graph.start.data[graph.maker.data[values]] + Field.OPERAND]
         program = graph.program(*self._taps(values, noises), like=like)
-        self.model = Model(program, budget, checkpoint)
+        self.model, self.receivers = Model(program, budget, checkpoint), len(heard)
         self._numbers, self._minus_one = self.model.numbers, self.model.size + 1
         position = np.zeros(graph.source_class.size, np.int64)
         position[program.sources] = np.arange(len(program.sources))
@@ -58,14 +65,12 @@ class Formulation(ABC):
         return np.ascontiguousarray(levels[self.model.program.classes].T) ** self.exponent
 
     @abstractmethod
-    def information(self, receiver: int, budget: Budget) -> tuple[SourceMatrix, SourceMatrix]:
-        """The mutual information is ln det(A^H A) of the first system, less that of the second."""
+    def information(self, receiver: int, budget: Budget) -> list[SourceMatrix]:
+        """Matrices whose signed log-determinants add up to the mutual information."""
 
     @abstractmethod
-    def estimation(
-        self, receiver: int, draws: int, budget: Budget
-    ) -> tuple[SourceMatrix, Observed]:
-        """A system whose last unknowns are the receiver's symbols."""
+    def estimation(self, receiver: int, draws: int, budget: Budget) -> SourceMatrix:
+        """A matrix whose last unknowns are the receiver's symbols."""
 
 
 class Covariance(Formulation):
@@ -80,24 +85,19 @@ class Covariance(Formulation):
         matrix = self._numbers[outputs[columns]][:, rows].T.tocsr()
         return matrix, rows, outputs[columns], rows.searchsorted(own)
 
-    def information(self, receiver: int, budget: Budget) -> tuple[SourceMatrix, SourceMatrix]:
+    def information(self, receiver: int, budget: Budget) -> list[SourceMatrix]:
         matrix, sources, _, own = self._matrix(receiver)
-        rest = np.delete(np.arange(len(sources)), own)
-        return _ordered(matrix, sources, budget), _ordered(matrix[rest], sources[rest], budget)
+        return [_ordered(matrix, sources, budget)._replace(signs=(1.0, -1.0), own=own)]
 
-    def estimation(
-        self, receiver: int, draws: int, budget: Budget
-    ) -> tuple[SourceMatrix, Observed]:
+    def estimation(self, receiver: int, draws: int, budget: Budget) -> SourceMatrix:
         matrix, sources, outputs, own = self._matrix(receiver)
         order, count = minimum_degree(matrix, budget), len(own)
         entries = np.full(count, self._minus_one), (own, np.arange(count))
         symbols = sparse.csr_array(entries, (len(sources), count))
         matrix = sparse.hstack([matrix[:, order], symbols], format="csr")
-        none = np.zeros(0, np.int64)
-        seen = Observed(
-            True, np.flatnonzero(self._sinks == receiver), outputs[order], none, none, 0
-        )
-        return SourceMatrix(matrix, sources, matrix.shape[1]), seen
+        mine = np.flatnonzero(self._sinks == receiver)
+        seen = Observed(True, mine, outputs[order], _NOTHING, _NOTHING, 0)
+        return SourceMatrix(matrix, sources, matrix.shape[1], seen)
 
 
 class Information(Formulation):
@@ -136,14 +136,13 @@ class Information(Formulation):
         rows, columns = _connected(matrix, hidden.searchsorted(own))
         return matrix[rows][:, columns], causes[rows], hidden[columns].searchsorted(own)
 
-    def information(self, receiver: int, budget: Budget) -> tuple[SourceMatrix, SourceMatrix]:
+    def information(self, receiver: int, budget: Budget) -> list[SourceMatrix]:
         matrix, sources, own = self._matrix(receiver)
         rest = np.delete(np.arange(matrix.shape[1]), own)
-        return _ordered(matrix, sources, budget), _ordered(matrix[:, rest], sources, budget)
+        whole, others = (_ordered(m, sources, budget) for m in (matrix, matrix[:, rest]))
+        return [whole, others._replace(signs=(-1.0,))]
 
-    def estimation(
-        self, receiver: int, draws: int, budget: Budget
-    ) -> tuple[SourceMatrix, Observed]:
+    def estimation(self, receiver: int, draws: int, budget: Budget) -> SourceMatrix:
         matrix, sources, own = self._matrix(receiver)
         rest, outputs = np.delete(np.arange(matrix.shape[1]), own), self._outputs[receiver]
         order = np.concatenate([rest[minimum_degree(matrix[:, rest], budget)], own])
@@ -152,7 +151,7 @@ class Information(Formulation):
         matrix = sparse.hstack([matrix[:, order], sparse.csr_array(sides)], format="csr")
         terms = outputs[known.indices], known.indptr.astype(np.int64), known.data - 1
         seen = Observed(False, np.flatnonzero(self._sinks == receiver), *terms, self._minus_one)
-        return SourceMatrix(matrix, sources, len(order)), seen
+        return SourceMatrix(matrix, sources, len(order), seen)
 
 
 def _ordered(matrix: sparse.csr_array, sources: Ints, budget: Budget) -> SourceMatrix:

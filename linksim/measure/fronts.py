@@ -38,7 +38,6 @@ class _Front:
     pivots: list[int] = field(default_factory=list)
     rows: list[int] = field(default_factory=list)  # of the matrix
     children: list["_Front"] = field(default_factory=list)
-    entering: int = 0
 
     def close(self, first_column: Ints, unknowns: int) -> int:
         """Find where each row lands, and return the work."""
@@ -87,14 +86,12 @@ class Elimination:
                 if child is not front:
                     self.work += child.close(first_column, unknowns)
                     front.children.append(child)
-                    front.entering += len(child.left)
             front.rows += rows
-            front.entering += len(rows)
             front.pivots.append(column)
             front.later.remove(column)
             self.values += len(front.later) + 1
             following = min(front.later, default=unknowns)
-            if front.entering > len(front.pivots) and following < unknowns:
+            if following < unknowns:
                 waiting[following].append(front)
             else:
                 self.work += front.close(first_column, unknowns)
@@ -138,6 +135,16 @@ class Elimination:
             slot[: len(front.pivots)] = starts[front.pivots]
         return starts, slots, end
 
+    def pattern(self) -> tuple[Ints, Ints]:
+        """Where each row of R starts, and the columns of all rows, each with its diagonal first."""
+        rows = {
+            pivot: front.columns[k:]
+            for front, _ in self._children_first()
+            for k, pivot in enumerate(front.pivots)
+        }
+        in_order = [np.zeros(0, np.int64), *(rows[j] for j in range(self._unknowns))]
+        return np.cumsum([len(row) for row in in_order]), np.concatenate(in_order)
+
     def rotations(self, kinds: Ints, scales: Reals, checkpoint: Checkpoint) -> Rotations:
         """The rotations, for rows that are multiplied by `scales` and the weights of `kinds`."""
         matrix, fronts = self._matrix, self._children_first()
@@ -145,16 +152,12 @@ class Elimination:
         own = np.zeros(matrix.shape[0], ROW)
         own["kind"], own["scale"] = kinds, scales
         own["first"], own["count"] = matrix.indptr[:-1], np.diff(matrix.indptr)
-        where, columns = [np.zeros(matrix.nnz, np.int32)], np.zeros(self.values, np.int32)
+        where = [np.zeros(matrix.nnz, np.int32)]
         rows, blocks, mapped, done, first_slot = [own[:0]], [], matrix.nnz, 0, 0
         for front, _ in fronts:
             for row in front.rows:
                 span = slice(matrix.indptr[row], matrix.indptr[row + 1])
                 where[0][span] = front.columns.searchsorted(matrix.indices[span])
-            for k, pivot in enumerate(front.pivots):
-                columns[starts[pivot] - starts[0] : starts[pivot + 1] - starts[0]] = front.columns[
-                    k:
-                ]
             entering = np.zeros(len(front.order), ROW)
             entering[: (at := len(front.rows))] = own[front.rows]
             for child in front.children:
@@ -178,7 +181,6 @@ class Elimination:
             np.concatenate([starts[:0], *slots.values()]),
             np.concatenate(where),
             (matrix.data - 1).astype(np.int32),
-            starts,
-            columns,
+            int(starts[0]),
             size,
         )

@@ -37,10 +37,13 @@ class Budget(NamedTuple):
             raise TooCostly
 
 
-def pieces(count: int, work: float) -> Iterator[slice]:
-    """Cut `count` items of this much `work` each into stretches between checkpoints."""
-    step = max(1, int(WORK_AT_ONCE // max(work, 1)))
-    return (slice(first, min(first + step, count)) for first in range(0, count, step))
+def tiles(batches: int, points: int, work: float) -> Iterator[tuple[slice, slice]]:
+    """Cut batches and points, of this much `work` each, into stretches between checkpoints."""
+    most = max(1, int(WORK_AT_ONCE // max(work, 1)))
+    step = max(1, most // points)
+    for batch in range(0, batches, step):
+        for point in range(0, points, most):
+            yield slice(batch, batch + step), slice(point, point + most)
 
 
 class Model:
@@ -113,7 +116,7 @@ class Model:
         for point in range(0, tuning.points, step):
             channels = known_channels(program, draw, tuning.csit_error[point])
             ridges = tuning.ridges[:, point].copy()
-            for batches in pieces(len(channels), self.work):
+            for batches, _ in tiles(len(channels), 1, self.work):
                 code = program.code, program.constants, channels[batches], ridges
                 linearise(*code, *layout, *scratch, response[batches])
                 checkpoint()

@@ -1,24 +1,23 @@
 """`joint`: the mutual information between a receiver's symbols and its outputs."""
 
 from collections.abc import Iterator
-from itertools import cycle, product
+
+import numpy as np
 
 from linksim.compiler.network import Network
 from linksim.errors import Checkpoint, carry_on
-from linksim.kernels.inference import Observed, add_log_determinants
-from linksim.kernels.lanes import allocate
+from linksim.kernels.inference import add_log_determinants
+from linksim.kernels.lanes import LANES, allocate
 from linksim.measure.analysis import Analysis, analyse
 from linksim.measure.decoders.exact import ExactDecoder, budget_for
 from linksim.measure.formulations import Formulation, SourceMatrix
-from linksim.measure.model import Budget, pieces
+from linksim.measure.model import Budget, tiles
 from linksim.measure.setup import Compiled, Decoded, Receivers, Setup
 from linksim.runtime.draws import Draw
 
 
-def matrices(
-    formulation: Formulation, receiver: int, budget: Budget
-) -> list[tuple[SourceMatrix, Observed | None]]:
-    return [(rows, None) for rows in formulation.information(receiver, budget)]
+def matrices(formulation: Formulation, receiver: int, budget: Budget) -> list[SourceMatrix]:
+    return formulation.information(receiver, budget)
 
 
 class Joint(ExactDecoder):
@@ -38,24 +37,31 @@ class _Determinants:
         self._tuning, self._users = compiled.tuning, compiled.network.nodes.receivers
         self.formulation = formulation = analysis.formulation
         self._steps = [
-            (each.receiver, sign, each.rotations(formulation, checkpoint), each.elimination.work)
-            for each, sign in zip(analysis.factorisations, cycle([1.0, -1.0]))
+            (
+                each.receiver,
+                np.array(each.rows.signs),
+                each.recipe(formulation, checkpoint),
+                each.work,
+            )
+            for each in analysis.factorisations
         ]
-        self._room = max(rotations.size for _, _, rotations, _ in self._steps)
+        # The own symbols' rows, where they are a class, have the weight 1 and then 0.
+        weights = formulation.weights(self._tuning.levels)
+        self._weights = np.zeros((len(weights), 2, weights.shape[1] + 1))
+        self._weights[:, :, :-1], self._weights[:, 0, -1] = weights[:, None], 1
+        self._room = max(recipe.room for _, _, recipe, _ in self._steps)
         self.values = formulation.model.size + self._users * self._tuning.points
         self.scratch = formulation.model.scratch + self._room
 
     def decode(self, draw: Draw, checkpoint: Checkpoint) -> Iterator[Decoded]:
         model, tuning, workspace = self.formulation.model, self._tuning, allocate(self._room)
-        nats = allocate(len(draw.channels), self._users, tuning.points)
-        nats[:] = 0
+        nats = np.zeros((len(draw.channels), self._users, tuning.points, LANES))
         for points, response in model.responses(draw, tuning, checkpoint, spare=1):
             response[:, model.size] = [[-1.0], [0.0]]
-            weights = self.formulation.weights(tuning.levels[:, points])
-            for receiver, sign, rotations, work in self._steps:
-                stretches = pieces(len(nats), work * len(weights)), pieces(len(weights), work)
-                for batches, some in product(*stretches):
-                    given = rotations, response[batches], weights[some], sign, workspace
+            weights = self._weights[points]
+            for receiver, signs, recipe, work in self._steps:
+                for batches, some in tiles(len(nats), len(weights), work):
+                    given = recipe, response[batches], weights[some], signs, workspace
                     add_log_determinants(*given, nats[batches], receiver, points.start + some.start)
                     checkpoint()
-        yield Decoded(slice(0, tuning.points), nats[:, :, :, 0], None)
+        yield Decoded(slice(0, tuning.points), nats, None)

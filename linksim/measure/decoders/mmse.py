@@ -8,12 +8,12 @@ import numpy as np
 from linksim.arrays import Reals
 from linksim.compiler.network import Network
 from linksim.errors import Checkpoint, carry_on
-from linksim.kernels.inference import Observed, estimate
+from linksim.kernels.inference import estimate
 from linksim.kernels.lanes import LANES, allocate
-from linksim.measure.analysis import Analysis, analyse
+from linksim.measure.analysis import analyse
 from linksim.measure.decoders.exact import ExactDecoder, budget_for
 from linksim.measure.formulations import Formulation, SourceMatrix
-from linksim.measure.model import Budget, pieces
+from linksim.measure.model import Budget, tiles
 from linksim.measure.setup import Compiled, Decoded, Receivers, Setup
 from linksim.runtime.draws import Draw
 from linksim.runtime.passes import Layers, each_point
@@ -21,7 +21,7 @@ from linksim.runtime.passes import Layers, each_point
 
 def matrices(
     draws: int, formulation: Formulation, receiver: int, budget: Budget
-) -> list[tuple[SourceMatrix, Observed | None]]:
+) -> list[SourceMatrix]:
     return [formulation.estimation(receiver, draws, budget)]
 
 
@@ -33,69 +33,118 @@ class Mmse(ExactDecoder):
         analyse(network, None, wanted, budget_for(network), carry_on)
 
     def prepare(self, compiled: Compiled, checkpoint: Checkpoint) -> Receivers:
-        network, wanted = compiled.network, partial(matrices, compiled.setup.estimated_draws)
+        return _Streams(compiled, checkpoint)
+
+
+class Estimator:
+    """Every receiver's MMSE estimates, from `draws` draws of its outputs.
+
+    Its methods take a `response` of `formulation.model` with `spare` further values, and the
+    `weights` of `formulation`. Outputs are (batches, outputs, draws) lanes, one receiver after
+    another, and symbols are (batches, symbols, draws) lanes.
+    """
+
+    def __init__(self, compiled: Compiled, draws: int, checkpoint: Checkpoint) -> None:
+        network, wanted = compiled.network, partial(matrices, draws)
         analysis = analyse(network, compiled.program, wanted, budget_for(network), checkpoint)
-        return _Estimators(compiled, analysis, checkpoint)
-
-
-class _Estimators:
-    def __init__(self, compiled: Compiled, analysis: Analysis, checkpoint: Checkpoint) -> None:
-        self._program, self._tuning = compiled.program, compiled.tuning
-        self._users, self._symbols = compiled.network.nodes.receivers, len(compiled.symbols)
-        self._draws, self.formulation = compiled.setup.estimated_draws, analysis.formulation
+        self._users, self._symbols = network.nodes.receivers, len(compiled.symbols)
+        self._draws, self.formulation = draws, analysis.formulation
         self._steps = [
             (
                 each.receiver,
-                each.rotations(self.formulation, checkpoint),
-                each.seen,
-                each.elimination.work,
+                each.recipe(self.formulation, checkpoint),
+                each.rows.seen,
+                each.work,
             )
             for each in analysis.factorisations
-            if each.seen
+            if each.rows.seen
         ]
-        self._spare = 1 + self._draws * max(len(seen.starts) for _, _, seen, _ in self._steps)
-        self._room = self._draws + max(p.size + len(p.starts) for _, p, _, _ in self._steps)
-        self.values = self.formulation.model.size + self._spare + self._symbols * (1 + self._draws)
-        self.values += compiled.kept_values if self._draws else 0
+        self.spare = 1 + draws * max(len(seen.starts) for _, _, seen, _ in self._steps)
+        self._room = max(recipe.room for _, recipe, _, _ in self._steps)
+        self.values = self.formulation.model.size + self.spare + self._symbols * (1 + draws)
         self.scratch = self.formulation.model.scratch + self._room
 
-    def decode(self, draw: Draw, checkpoint: Checkpoint) -> Iterator[Decoded]:
-        model, tuning, workspace = self.formulation.model, self._tuning, allocate(self._room)
-        signals = each_point(self._program, tuning, draw)
-        for points, response in model.responses(draw, tuning, checkpoint, self._spare):
-            response[:, model.size] = [[-1.0], [0.0]]
-            for point, weights in enumerate(
-                self.formulation.weights(tuning.levels[:, points]), points.start
-            ):
-                outputs = allocate(len(response), 0, 0)
-                if self._draws:
-                    outputs = np.ascontiguousarray(next(signals)[:, self._symbols :])
-                yield self._decode(point, response, weights, outputs, workspace, checkpoint)
+    def rates(self, response: Reals, weights: Reals, checkpoint: Checkpoint = carry_on) -> Reals:
+        """With no draws, the nats as (batches, users, points, LANES), at many points at once."""
+        nothing = allocate(len(response), 0, 0)
+        return self._run(response, weights, nothing, nothing[:0], False, checkpoint)[0]
 
-    def _decode(
+    def estimate(
+        self, response: Reals, weights: Reals, outputs: Reals, checkpoint: Checkpoint = carry_on
+    ) -> tuple[Reals, Reals, Reals]:
+        """At one point: the nats, the error variances (batches, symbols, LANES), the estimates."""
+        return self._run(response, weights.reshape(1, -1), outputs, outputs[:0], False, checkpoint)
+
+    def score(
         self,
-        point: int,
         response: Reals,
         weights: Reals,
         outputs: Reals,
-        workspace: Reals,
+        symbols: Reals,
+        jointly: bool,
+        checkpoint: Checkpoint = carry_on,
+    ) -> Reals:
+        """At one point, the mean over the draws of ln q(u | y) / p(u), as (batches, users, LANES).
+
+        q is the model's posterior: of a receiver's symbols `jointly`, or else of each by itself.
+        The outputs need not follow the model.
+        """
+        given = response, weights.reshape(1, -1), outputs, symbols
+        return self._run(*given, jointly, checkpoint)[0][:, :, 0]
+
+    def _run(
+        self,
+        response: Reals,
+        weights: Reals,
+        outputs: Reals,
+        symbols: Reals,
+        jointly: bool,
         checkpoint: Checkpoint,
-    ) -> Decoded:
-        count, at = len(response), slice(point, point + 1)
+    ) -> tuple[Reals, Reals, Reals]:
+        count, workspace = len(response), allocate(self._room)
+        assert outputs.shape[2] == self._draws
+        assert response.shape[1] >= self.formulation.model.size + self.spare
+        outputs, symbols = np.ascontiguousarray(outputs), np.ascontiguousarray(symbols)
+        response[:, self.formulation.model.size] = [[-1.0], [0.0]]
         errors, estimates = (
             allocate(count, self._symbols),
             allocate(count, self._symbols, self._draws),
         )
-        nats, variances = np.zeros((count, self._users, 1, LANES)), errors[:, :, 0]
-        for receiver, rotations, seen, work in self._steps:
-            for some in pieces(count, work):
-                given = rotations, seen, response[some], weights, outputs[some], workspace
-                estimate(*given, errors[some], estimates[some])
+        nats = np.zeros((count, self._users, len(weights), LANES))
+        for receiver, recipe, seen, work in self._steps:
+            for some, points in tiles(count, len(weights), work):
+                given = response[some], weights[points], outputs[some], symbols[some], jointly
+                found = errors[some], estimates[some], nats[some]
+                estimate(recipe, seen, *given, workspace, *found, receiver, points.start)
                 checkpoint()
-            nats[:, receiver, 0] = -np.log(variances[:, seen.own]).sum(axis=1)
-        if not self._draws:
-            return Decoded(at, nats, None)
-        # The estimate shrinks by 1 - its error variance, which rounds to 0 where nothing arrives.
-        shrinkage = np.maximum(1 - variances, np.finfo(float).eps)
-        estimates /= shrinkage[:, :, None, None]
-        return Decoded(at, nats, Layers.plain(at, estimates[:, :, None]), variances / shrinkage)
+        return nats, errors[:, :, 0], estimates
+
+
+class _Streams:
+    def __init__(self, compiled: Compiled, checkpoint: Checkpoint) -> None:
+        self._program, self._tuning = compiled.program, compiled.tuning
+        self._symbols, self._draws = len(compiled.symbols), compiled.setup.estimated_draws
+        self._estimator = Estimator(compiled, self._draws, checkpoint)
+        self.values = self._estimator.values + (compiled.kept_values if self._draws else 0)
+        self.scratch = self._estimator.scratch
+
+    def decode(self, draw: Draw, checkpoint: Checkpoint) -> Iterator[Decoded]:
+        estimator, tuning = self._estimator, self._tuning
+        formulation, signals = estimator.formulation, each_point(self._program, tuning, draw)
+        for points, response in formulation.model.responses(
+            draw, tuning, checkpoint, estimator.spare
+        ):
+            weights = formulation.weights(tuning.levels[:, points])
+            if not self._draws:
+                yield Decoded(points, estimator.rates(response, weights, checkpoint), None)
+                continue
+            for point, each in enumerate(weights, points.start):
+                outputs = next(signals)[:, self._symbols :]
+                yield _unbiased(point, *estimator.estimate(response, each, outputs, checkpoint))
+
+
+def _unbiased(point: int, nats: Reals, variances: Reals, estimates: Reals) -> Decoded:
+    # The estimate shrinks by 1 - its error variance, which rounds to 0 where nothing arrives.
+    at, shrinkage = slice(point, point + 1), np.maximum(1 - variances, np.finfo(float).eps)
+    estimates /= shrinkage[:, :, None, None]
+    return Decoded(at, nats, Layers.plain(at, estimates[:, :, None]), variances / shrinkage)
