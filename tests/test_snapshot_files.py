@@ -24,14 +24,35 @@ def fading_of(fading, users=2):
 
 
 def save_7_3(path, variables):
-    """As MATLAB does: a header in HDF5's user block, reversed axes, and pairs of fields."""
+    """As MATLAB does: a header in HDF5's user block, reversed axes, and pairs of fields.
+
+    A list is a cell array, or under a name such as s/H that field of a struct array.
+    """
+
+    def write(name, value):
+        if isinstance(value, list):
+            items = [[write(f"#refs#/{name}{k}", item).ref for k, item in enumerate(value)]]
+            return file.create_dataset(name, data=items, dtype=h5py.ref_dtype)
+        pairs = np.rec.fromarrays([value.T.real, value.T.imag], names="real,imag")
+        logical = value.dtype == bool
+        file[name] = pairs if np.iscomplexobj(value) else value.T.astype("u1" if logical else "f4")
+        file[name].attrs["MATLAB_class"] = np.bytes_("logical" if logical else "single")
+        return file[name]
+
     with h5py.File(path, "w", userblock_size=512) as file:
         for name, value in variables.items():
-            pairs = np.rec.fromarrays([value.T.real, value.T.imag], names="real,imag")
-            file[name] = pairs if np.iscomplexobj(value) else value.T
-            file[name].attrs["MATLAB_class"] = np.bytes_("single")
+            write(name, value)
     with Path(path).open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
+def save_h5(path, variables):
+    with h5py.File(path, "w") as file:
+        file.update(variables)
+
+
+def cells(items):
+    return np.fromiter(items, object)
 
 
 LAST = np.moveaxis(H, 0, -1)
@@ -43,6 +64,13 @@ WRITERS = {
     "struct.mat": lambda path: scipy.io.savemat(path, {"data": {"H": LAST}}, do_compression=True),
     "v73.mat": lambda path: save_7_3(path, {"data/H": LAST, "fc": np.ones((1, 1))}),
     "v73-first.mat": lambda path: save_7_3(path, {"H": H.astype(complex)}),
+    "cells.mat": lambda path: scipy.io.savemat(path, {"H": cells(H)}),
+    "structs.mat": lambda path: scipy.io.savemat(path, {"s": np.rec.array([cells(H)], names="H")}),
+    "beside-cells.mat": lambda path: scipy.io.savemat(path, {"a": {"H": H}, "b": cells(2 * H)}),
+    "v73-cells.mat": lambda path: save_7_3(path, {"H": list(H)}),
+    "v73-structs.mat": lambda path: save_7_3(path, {"s/H": list(H), "s/at": [np.eye(1)] * 40}),
+    "plain.h5": lambda path: save_h5(path, {"run/csi": H, "note": "lab"}),
+    "fields.h5": lambda path: save_h5(path, {"H": np.rec.array([H.imag, H.real], names="im,re")}),
 }
 
 
@@ -104,6 +132,70 @@ def test_a_file_that_is_cut_short(name):
     Path(name).write_bytes(Path(name).read_bytes()[:-900])
     with pytest.raises(InputError, match="damaged or cut short"):
         fading_of({"file": name}, 3)
+
+
+def damaged(path):
+    """A file in which the numbers of `bad` have a type that does not exist."""
+    scipy.io.savemat(path, {"bad": np.ones((4, 4)), "H": LAST})
+    content = bytearray(Path(path).read_bytes())
+    content[content.index(b"bad\0") + 4] = 0
+    Path(path).write_bytes(content)
+
+
+def test_a_damaged_type_is_an_error_and_spares_the_other_variables(cli):
+    damaged("a.mat")
+    status, _, err = cli("sweep", "tdma", "--users", 3, "--fading", "a.mat")
+    assert (status, "a.mat is damaged" in err, err.count("\n")) == (2, True, 1)
+    np.testing.assert_array_equal(fading_of({"file": "a.mat", "variable": "H"}, 3).snapshots.h, H)
+
+
+@pytest.mark.parametrize("python", [None, "absent"])
+def test_a_file_is_read_where_no_process_can_be_started(monkeypatch, python):
+    WRITERS["v5.mat"]("a.mat")
+    monkeypatch.setattr(sys, "executable", python)
+    np.testing.assert_array_equal(fading_of("a.mat", 3).snapshots.h, H)
+
+
+@pytest.mark.parametrize("name", ["raw", "virtual", "linked"])
+def test_data_in_another_file_is_refused(name):
+    save_h5("other.h5", {"H": H})
+    H.tofile("other.bin")
+    layout = h5py.VirtualLayout(H.shape, H.dtype)
+    layout[:] = h5py.VirtualSource("other.h5", "H", H.shape)
+    save_7_3("a.mat", {})
+    with h5py.File("a.mat", "r+") as file:
+        file.create_dataset("raw", H.shape, H.dtype, external="other.bin")
+        file.create_virtual_dataset("virtual", layout)
+        file["linked"] = h5py.ExternalLink("other.h5", "H")
+    with pytest.raises(InputError, match="its data lies in another file"):
+        fading_of({"file": "a.mat", "variable": name}, 3)
+
+
+@pytest.mark.parametrize("save", [scipy.io.savemat, save_7_3])
+def test_a_logical_array_is_no_channel_and_whole_numbers_are(save):
+    save("a.mat", {"mask": H.real > 0})
+    with pytest.raises(InputError, match="logical"):
+        fading_of("a.mat", 3)
+    save("a.mat", {"mask": H.real > 0, "H": (H.real > 0).astype("u1")})
+    np.testing.assert_array_equal(fading_of("a.mat", 3).snapshots.h, H.real > 0)
+
+
+def test_parts_are_found_by_the_name_of_their_whole():
+    scipy.io.savemat("a.mat", {"H_real": LAST.real, "H_imag": LAST.imag, "G": LAST})
+    np.testing.assert_array_equal(fading_of({"file": "a.mat", "variable": "H"}, 3).snapshots.h, H)
+
+
+def test_a_cell_of_another_shape_is_named():
+    scipy.io.savemat("a.mat", {"H": cells([*H[:4], np.eye(2)])})
+    with pytest.raises(InputError, match=r"item 5 .* of shape \(2, 2\)"):
+        fading_of("a.mat", 3)
+
+
+@pytest.mark.parametrize("content", [b"1,0\n0,1\n", b"", b"PK\5\6" + bytes(18)])
+def test_any_other_file_is_told_the_formats(content):
+    Path("H.csv").write_bytes(content)
+    with pytest.raises(InputError, match=r"not a \.npy, \.npz, \.mat, HDF5 .* or Octave text"):
+        fading_of("H.csv")
 
 
 def test_version_7_3_without_h5py(monkeypatch):

@@ -1,78 +1,114 @@
-"""The numeric arrays in a .npy, .npz or .mat file. Nothing is ever unpickled."""
+"""The numeric arrays in a user's file, whose kind is told from its content. None is unpickled."""
 
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, Literal, TypeVar
 
 import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
+from linksim.config.formats.octave import VARIABLE, read_octave
+from linksim.config.formats.stored import Arrays, Load, Stored
+from linksim.config.isolation import Crashed, isolated
 from linksim.errors import InputError
 
-_MATLAB_NUMBERS = (b"double", b"single", b"int", b"uint")
+FORMATS = ".npy, .npz, .mat, HDF5 (.h5) or Octave text"
+
+_Format = Literal["npy", "npz", "v7", "v7.3", "hdf5", "octave"]
+_Found = TypeVar("_Found")
+_HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
-class Stored(NamedTuple):
-    """One variable. Its shape is the one that its author saw, in NumPy or in MATLAB."""
+def read_arrays(path: Path, variable: str | None, take: Callable[[Arrays], _Found]) -> _Found:
+    """What `take` makes of the file's arrays. It may run in another process.
 
-    shape: tuple[int, ...]
-    load: Callable[[], NDArray[Any]] | None  # None unless it holds numbers
-
-    @classmethod
-    def of(cls, values: Any) -> "Stored":
-        numeric = isinstance(values, np.ndarray) and _is_numeric(values.dtype)
-        return cls(np.shape(values), (lambda: values) if numeric else None)
-
-
-def _is_numeric(dtype: np.dtype[Any]) -> bool:
-    return dtype.kind in "iufc"
-
-
-@contextmanager
-def open_arrays(path: Path) -> Iterator[dict[str, Stored]]:
-    """The variables by name, with a struct's fields as `data.H`. That of a .npy has no name.
-
-    The kind of file is told from its content.
+    If only `variable` is wanted, the others may be left out. The array of a .npy has no name.
     """
+    kind = _format(path)
+    if kind in ("v7.3", "hdf5") and not find_spec("h5py"):
+        raise InputError(
+            f"{path} is an HDF5 or MATLAB 7.3 file, which needs h5py; install that (it is the "
+            "`matlab` extra), or save the file with -v7 or numpy.save"
+        )
+    read = partial(_read, path, kind, variable, take)
     try:
-        file = path.open("rb")
+        return isolated(read) if kind in ("v7", "v7.3", "hdf5") else read()
+    except Crashed as error:
+        raise InputError(
+            f"{path} is damaged, or too large for the memory: its reader crashed ({error}); "
+            "save it again"
+        ) from None
+
+
+def _format(path: Path) -> _Format:
+    try:
+        with path.open("rb") as file:
+            head = file.read(8192)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise InputError(f"cannot read {path}: {cause}; check the path") from None
-    try:
-        with file, ExitStack() as stack:
-            head = file.read(128)
-            file.seek(0)
-            if head.startswith(npy.MAGIC_PREFIX):
-                yield {"": _npy(file, partial(np.load, path, mmap_mode="r", allow_pickle=False))}
-            elif head.startswith(b"PK"):
-                yield dict(_npz(stack.enter_context(zipfile.ZipFile(file))))
-            elif head[124:] in (b"\0\1IM", b"\1\0MI"):
-                from scipy.io import loadmat
+    signs: dict[_Format, object] = {
+        "npy": head.startswith(npy.MAGIC_PREFIX),
+        "npz": head.startswith(b"PK"),
+        "v7": head[124:128] in (b"\0\1IM", b"\1\0MI"),
+        "v7.3": head[124:128] in (b"\0\2IM", b"\2\0MI"),
+        "hdf5": any(head.startswith(_HDF5, start) for start in (0, 512, 1024, 2048, 4096)),
+        "octave": VARIABLE.search(head),
+    }
+    if found := next((kind for kind, sign in signs.items() if sign), None):
+        return found
+    raise _unreadable(path)
 
-                found = loadmat(file).items()
-                yield dict(_fields({k: v for k, v in found if not k.startswith("__")}))
-            elif head[124:] in (b"\0\2IM", b"\2\0MI"):
-                yield dict(_hdf5(stack.enter_context(_h5py(path).File(file, "r"))))
-            else:
-                raise InputError(
-                    f"{path} is not a .npy, .npz or .mat file; save the channels with numpy.save, "
-                    "or with save -v7 in MATLAB or Octave"
-                )
-    except (InputError, MemoryError):
+
+def _unreadable(path: Path) -> InputError:
+    return InputError(
+        f"{path} is not a {FORMATS} file; save the channels with numpy.save, or with save -v7 in "
+        "MATLAB or Octave"
+    )
+
+
+def _read(
+    path: Path, kind: _Format, variable: str | None, take: Callable[[Arrays], _Found]
+) -> _Found:
+    try:
+        with path.open("rb") as file, ExitStack() as stack:
+            if kind == "npy":
+                mapped = partial(np.load, path, mmap_mode="r", allow_pickle=False)
+                return take({"": _npy(file, mapped)})
+            if kind == "npz":
+                if not (arrays := dict(_npz(stack.enter_context(zipfile.ZipFile(file))))):
+                    raise _unreadable(path)
+                return take(arrays)
+            if kind == "octave":
+                return take(read_octave(file.read()))
+            if kind == "v7":
+                from linksim.config.formats.matlab import read_matlab
+
+                return take(read_matlab(file, variable))
+            import h5py
+
+            from linksim.config.formats.hdf5 import read_hdf5
+
+            return take(read_hdf5(stack.enter_context(h5py.File(file, "r")), kind == "v7.3"))
+    except InputError:
         raise
+    except MemoryError:
+        raise InputError(
+            f"{path} is damaged, or too large for the memory; save it again, with fewer snapshots"
+        ) from None
     except Exception as error:  # each library has errors of its own for a damaged file
         raise InputError(f"{path} is damaged or cut short ({error}); save it again") from None
 
 
-def _npy(file: IO[bytes], load: Callable[[], NDArray[Any]]) -> Stored:
+def _npy(file: IO[bytes], load: Load) -> Stored:
     first = npy.read_magic(file) == (1, 0)
     shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
-    return Stored(shape, load if _is_numeric(dtype) else None)
+    return Stored.typed(shape, dtype, load)
 
 
 def _npz(archive: zipfile.ZipFile) -> Iterator[tuple[str, Stored]]:
@@ -84,44 +120,3 @@ def _npz(archive: zipfile.ZipFile) -> Iterator[tuple[str, Stored]]:
         if name.endswith(".npy"):
             with archive.open(name) as member:
                 yield name.removesuffix(".npy"), _npy(member, partial(load, name))
-
-
-def _fields(variables: dict[str, Any]) -> Iterator[tuple[str, Stored]]:
-    for name, value in variables.items():
-        if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
-            yield from _fields({f"{name}.{key}": value[key].item() for key in value.dtype.names})
-        else:
-            yield name, Stored.of(value)
-
-
-def _h5py(path: Path) -> Any:
-    try:
-        import h5py
-    except ImportError:
-        raise InputError(
-            f"{path} is a MATLAB 7.3 file, which needs h5py; install that (it is the `matlab` "
-            "extra), or save the file with -v7"
-        ) from None
-    return h5py
-
-
-def _hdf5(group: Any, prefix: str = "") -> Iterator[tuple[str, Stored]]:
-    """MATLAB writes its axes in reverse, and a complex number as a pair of fields."""
-
-    def load(dataset: Any) -> NDArray[Any]:
-        values: NDArray[Any] = dataset[()]
-        if values.dtype.names:
-            part = np.result_type(values.dtype["real"], np.float32)
-            values = np.asarray(values, [("real", part), ("imag", part)])
-            values = values.view(np.result_type(part, np.complex64))
-        return values.T
-
-    for name, item in group.items():
-        if name.startswith("#"):  # the contents of cells and objects
-            continue
-        if hasattr(item, "items"):
-            yield from _hdf5(item, f"{prefix}{name}.")
-            continue
-        kind = np.bytes_(item.attrs.get("MATLAB_class", "double"))
-        numeric = kind.startswith(_MATLAB_NUMBERS) and not item.attrs.get("MATLAB_empty")
-        yield prefix + name, Stored(item.shape[::-1], partial(load, item) if numeric else None)
