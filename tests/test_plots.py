@@ -88,9 +88,45 @@ def test_plots_go_into_the_users_own_axes_with_labelled_lines():
     assert not figure.legends
 
 
+def test_a_second_call_continues_the_plot_of_the_first():
+    results = [curve(), curve("x-sf")]
+    once, twice = Figure().subplots(3), Figure().subplots(3)
+    linksim.plot(results, ax=once)
+    for result in results:
+        linksim.plot(result, ax=twice)
+    for one, other in zip(once, twice, strict=True):
+        looks = [
+            sorted((line.get_color(), *line.get_ydata()) for line in axes.lines)
+            for axes in (one, other)
+        ]
+        assert looks[0] == looks[1]
+    assert len({line.get_color() for line in twice[0].lines[:2]}) == 2
+
+
+@pytest.mark.parametrize(
+    ("chosen", "names", "panels"),
+    [
+        ([], [], 2),
+        ("none", [], 2),
+        ("TDMA", ["TDMA"], 2),
+        (["ceiling", "no_feedback"], [CAPACITY, CEILING], 3),
+    ],
+)
+def test_yardsticks_can_be_chosen(chosen, names, panels):
+    axes = linksim.plot(curve(), yardsticks=chosen).axes
+    assert (list(lines(axes[0]))[1:], len(axes)) == (names, panels)
+
+
+def test_a_chosen_yardstick_that_no_curve_has_is_explained():
+    with pytest.warns(InputWarning, match="ceiling is not drawn, since .* current channel"):
+        linksim.plot(curve("x-full-csit"), yardsticks=["ceiling"])
+
+
 @pytest.mark.parametrize(
     ("call", "words"),
     [
+        (lambda r: linksim.plot(r, yardsticks=["celing"]), "^yardsticks: .*ceiling"),
+        (lambda r: linksim.plot_outage(r), "`outage: true`"),
         (lambda r: linksim.plot(r, ax=Figure()), "expected a matplotlib Axes"),
         (lambda r: linksim.plot(r, ax=Figure().subplots(4)), "up to 3"),
         (lambda r: linksim.plot_users([r, r], ax=Figure().subplots()), "2 results need"),

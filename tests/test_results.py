@@ -51,13 +51,15 @@ def test_the_resolved_config_replays_the_run():
     assert Path("again/rates.csv").read_bytes() == Path("out/rates.csv").read_bytes()
 
 
-def test_a_run_stored_in_format_1_opens_whole():
+@pytest.mark.parametrize("name", ["format-1", "release-0.2"])
+def test_a_stored_run_opens_whole(name):
     """Every release must pass this with the stored files as they are."""
-    results = linksim.load(STORED)
-    assert [r.dof_theory for r in results] == [Fraction(3, 2), Fraction(6, 5), 1]
-    rows = iter(table(STORED / "rates.csv"))
+    results = linksim.load(folder := STORED.parent / name)
+    theory = [Fraction(row["dof_theory"]) for row in table(folder / "summary.csv")]
+    assert [r.dof_theory for r in results] == theory
+    rows = iter(table(folder / "rates.csv"))
     for result, entry in zip(
-        results, json.loads((STORED / "run.json").read_text())["results"], strict=True
+        results, json.loads((folder / "run.json").read_text())["results"], strict=True
     ):
         for name, value in entry.items():
             listed = isinstance(value, list)
@@ -68,6 +70,7 @@ def test_a_run_stored_in_format_1_opens_whole():
             assert float(next(rows)["sum_rate"]) == pytest.approx(rate)
     assert linksim.plot(results).axes
     assert linksim.plot_errors(results).axes
+    assert all(r.label in linksim.latex(results) for r in results)
 
 
 @pytest.mark.parametrize(("text", "words"), [('{"format": 99}', "upgrade"), ("{", "damaged")])

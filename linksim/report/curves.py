@@ -48,11 +48,11 @@ def rates_figure(results: list[Result], chosen: Chosen = None) -> Figure:
                 top.set_title(_size(own[0]))
         if split:
             below = [figure.add_subplot(grid[-1, place]) for place in range(len(columns))]
-            legends = [curve_entries(numbered(own), results) for own in columns]
+            legends = [curve_entries(numbered(own)) for own in columns]
             inches.append(max(map(legend_within, below, legends)) + 0.2)
             figure.set_figheight(sum(inches))
         grid.set_height_ratios(inches)
-        entries = [] if split else curve_entries(numbered(results), results)
+        entries = [] if split else curve_entries(numbered(results))
         finish_legend(figure, entries, guides, results)
         figure.align_ylabels()
     return figure

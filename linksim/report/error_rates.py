@@ -27,7 +27,7 @@ def errors_figure(results: list[Result], against: str = "snr_db") -> Figure:
         guides = draw_errors(list(panels), results, against)
         panels[0].label_outer()
         drawn = [result for result in results if result.modulation]
-        finish_legend(figure, curve_entries(shown(panels[0]), drawn), guides, drawn)
+        finish_legend(figure, curve_entries(shown(panels[0])), guides, drawn)
         figure.align_ylabels()
     return figure
 

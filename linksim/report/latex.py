@@ -32,7 +32,6 @@ _NOT_IDEAL = "The links are not ideal; the theory is for ideal ones."
 _EXTRAPOLATED = "Extrapolated beyond the sweep."
 _UNSETTLED = "The slope has not converged."
 _UNBOUNDED = "The interval leaves the sweep."
-_OPTIMISTIC = "The net rates are optimistic."
 
 
 def latex_table(results: list[Result]) -> str:
@@ -52,7 +51,7 @@ def latex_table(results: list[Result]) -> str:
 
     rows = [
         [
-            _label(marked_label(r, results)) + mark(_OPTIMISTIC, r.optimistic),
+            _label(marked_label(r)),
             f"${r.dof_theory}$" + mark(_NOT_IDEAL, not r.ideal_links),
             _rounded(r.dof_measured, r.dof_ci95, 4)
             + mark(_UNSETTLED, r.dof_measured is not None and not r.converged),

@@ -1,5 +1,6 @@
 """What the plots of measured curves share: a line with its intervals, and its legend entry."""
 
+import textwrap
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -23,7 +24,7 @@ SNR = "SNR (dB)"
 PER_USE = "bit per channel use"
 _BOUND: Any = {"marker": r"$\downarrow$", "markersize": 6, "linestyle": "none"}
 _MOST_IN_LEGEND = 60
-_LETTERS_UP = 32  # of a label, along a panel
+_LETTERS_UP = 30  # of a label, along a panel
 
 
 class Numbered(NamedTuple):
@@ -50,14 +51,15 @@ def numbered(results: list[Result], first: int = 0) -> list[Numbered]:
 
 
 def net_word(axes: Axes) -> str:
-    """What goes before the name of a rate in these axes."""
-    net = [curve.result.airtime is not None for curve in shown(axes)]
-    return "" if not any(net) else "net " if all(net) else "net or gross "
+    """What goes before the name of a rate in these axes. Among gross curves, labels say it."""
+    return "net " * all(curve.result.airtime is not None for curve in shown(axes))
 
 
 def axis_label(axes: Axes, quantity: str, unit: str) -> str:
     name = net_word(axes) + quantity
-    return ("\n" if len(name + unit) > _LETTERS_UP else " ").join([name, f"({unit})"])
+    if len(name + unit) <= _LETTERS_UP:
+        return f"{name} ({unit})"
+    return "\n".join([*textwrap.wrap(name, _LETTERS_UP), f"({unit})"])
 
 
 def ink() -> Any:
@@ -74,9 +76,8 @@ def draw_curve(
         axes.fill_between(x, y - half, y + half, color=style["color"], alpha=0.2, linewidth=0)
     every = max(1, len(x) // 13)
     axes.vlines(x[::every], (y - half)[::every], (y + half)[::every], style["color"], linewidth=0.6)
-    [line] = axes.plot(
-        x, y, markevery=every, label=line_label(label or curve.result.label), **style
-    )
+    label = line_label(label or marked_label(curve.result))
+    [line] = axes.plot(x, y, markevery=every, label=label, **style)
     _SHOWN[line] = curve
 
 
@@ -92,13 +93,9 @@ def draw_shares(axes: Axes, x: Reals, share: Reals, ci95: Reals, curve: Numbered
     return Line2D([], [], color="0.3", **_BOUND) if clean.any() else None
 
 
-def curve_entries(curves: list[Numbered], results: list[Result]) -> Entries:
-    """`results` are all those of the figure."""
+def curve_entries(curves: list[Numbered]) -> Entries:
     entries: Entries = [
-        (
-            Line2D([], [], **look(number)),
-            marked_label(r, results) + " \N{DAGGER}" * (not r.ideal_links),
-        )
+        (Line2D([], [], **look(number)), marked_label(r) + " \N{DAGGER}" * (not r.ideal_links))
         for number, r in curves
     ]
     if len(entries) > _MOST_IN_LEGEND:

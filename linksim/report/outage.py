@@ -42,8 +42,7 @@ def outage_figure(
         panels = list(figure.subplots(2))
         guides = draw_outage(panels, results, rate, p, user)
         curves = shown(panels[0])
-        drawn = [result for _, result in curves]
-        finish_legend(figure, curve_entries(curves, drawn), guides, drawn)
+        finish_legend(figure, curve_entries(curves), guides, [result for _, result in curves])
         figure.align_ylabels()
     return figure
 
@@ -73,7 +72,7 @@ def draw_outage(
         ):
             guides["no outage: 95% bound"] = bound
     failing = f"{net_word(panels[0])}{whose} below {rate:g} bit"
-    panels[0].set(xlabel=SNR, ylabel=f"outage probability\n({failing})")
+    panels[0].set(xlabel=SNR, ylabel=f"outage probability:\n{failing}")
 
     for axes in panels[1:]:
         axes.set_xlabel(SNR)

@@ -47,10 +47,11 @@ def draw_slopes(axes: Axes, curves: list[Numbered]) -> Guides:
         axes.axhline(float(r.dof_theory), color=look(number)["color"], **_THEORY)
     if gross and first:
         axes.axhline(1, color=ink(), linewidth=0.6, zorder=1.9)
-    net = net_word(axes)
-    axes.set(xlabel=SNR, ylabel=f"{net}slope\n(bit per 3 dB)" if net else "local slope (DoF)")
+    net = any(r.airtime is not None for _, r in shown(axes))
+    words = f"{net_word(axes)}slope\n(bit per 3 dB)" if net else "local slope (DoF)"
+    axes.set(xlabel=SNR, ylabel=words)
     name = "theory slope" if all(r.ideal_links for _, r in gross) else "ideal DoF"
-    return {name + ", gross" * bool(net): Line2D([], [], color="0.3", **_THEORY)} if gross else {}
+    return {name + ", gross" * net: Line2D([], [], color="0.3", **_THEORY)} if gross else {}
 
 
 def draw_gains(axes: Axes, curves: list[Numbered], chosen: Chosen, results: list[Result]) -> Guides:
@@ -62,9 +63,7 @@ def draw_gains(axes: Axes, curves: list[Numbered], chosen: Chosen, results: list
         if (r := curve.result).no_feedback_rate is not None:
             draw_curve(axes, r.snr_db, r.sum_rate - r.no_feedback_rate, r.sum_rate_ci95, curve)
     guides = draw_headroom(axes, results, chosen)
-    net = net_word(axes)
-    gap = "\n" if net else " "
-    axes.set(xlabel=SNR, ylabel=f"{net}gain{gap}over no feedback (bit)")
+    axes.set(xlabel=SNR, ylabel=axis_label(axes, "gain over no feedback", "bit"))
     for number, r in curves:
         if r.breakeven_db is not None and r.breakeven == "measured":
             axes.plot(r.breakeven_db, 0, color=look(number)["color"], zorder=3, **_RING)

@@ -9,6 +9,7 @@ from linksim.report.labels import text_settings
 from linksim.report.lines import PER_USE, SNR, axis_label, draw_curve, next_number, numbered
 from linksim.report.style import COLUMN_INCHES, legend_below, look, new_figure, styled
 from linksim.store.result import Result
+from linksim.store.summary import marked_label
 
 _NOTICEABLE = 0.1  # bits
 
@@ -38,7 +39,7 @@ def users_figure(results: list[Result]) -> Figure:
         for place, result in enumerate(results, 1):
             axes = figure.add_subplot(rows, columns, place)
             draw_users(axes, result)
-            axes.set_title("").set(**text_settings(result.label, 48))
+            axes.set_title("").set(**text_settings(marked_label(result), 48))
         users = range(max(result.users for result in results))
         handles = [Line2D([], [], **look(user)) for user in users]
         legend_below(figure, handles, [f"user {user + 1}" for user in users])

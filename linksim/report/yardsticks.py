@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from linksim.channel.links import describe_links
 from linksim.report.lines import Guides, ink
-from linksim.store.notes import power_budget, unequal_budgets
+from linksim.store.notes import achievable, power_budget, unequal_budgets
 from linksim.store.result import Result
 from linksim.text import counted
 
@@ -43,9 +43,8 @@ def draw_yardsticks(axes: Axes, results: list[Result], chosen: Chosen) -> Guides
 
 def draw_headroom(axes: Axes, results: list[Result], chosen: Chosen) -> Guides:
     """In a panel of gains over no feedback: the line at zero, and the ceiling if all share one."""
-    names = {_name("no-feedback", r, results) for r in results if r.no_feedback_rate is not None}
     _redraw(axes, "no-feedback", [])
-    label = names.pop() if len(names) == 1 else "no feedback"
+    label = _name("no-feedback", results, results)
     zero = axes.axhline(0, color=ink(), zorder=1.9, label=label, **_STYLES["no-feedback"])
     _KINDS[zero] = "no-feedback"
     if chosen is not None and "ceiling" not in chosen:
@@ -116,9 +115,10 @@ def _lines(kind: str, results: list[Result]) -> dict[_Setting, Points]:
     return lines
 
 
-def _name(kind: str, result: Result, results: list[Result]) -> str:
+def _name(kind: str, own: list[Result], results: list[Result]) -> str:
+    """That of the line which `own` share, among all the `results` of the plot."""
     if kind == "no-feedback":
-        return "no feedback, achievable" if "pilots" in result.links else "no-feedback capacity"
+        return "no feedback, achievable" if any(map(achievable, own)) else "no-feedback capacity"
     if kind == "tdma":
         return "TDMA"
     exempt = any(r.no_feedback_rate is not None and r.ceiling_rate is None for r in results)
@@ -141,7 +141,7 @@ def _named_lines(kind: str, results: list[Result]) -> list[tuple[str, Points]]:
         if kind != "tdma" and own[0] in unequal:
             budget = power_budget(own[0])
             words.append(f"total power {budget if budget > 1 else ''}P")
-        named.append((", ".join([_name(kind, own[0], results), *words]), points))
+        named.append((", ".join([_name(kind, own, results), *words]), points))
     return named
 
 

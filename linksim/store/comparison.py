@@ -63,6 +63,8 @@ def completed(stored: Fields) -> dict[str, Any]:
 def _overtakes(measured: Fields, yardstick: Reals | None, yardstick_slope: int) -> Crossover:
     if yardstick is None or measured["dof_measured"] is None:
         return Crossover()
+    if "overhead" in measured["links"]:  # a net yardstick is flatter by the airtime of its pilots
+        yardstick_slope = (np.diff(yardstick) / np.diff(measured["snr_db"]) * DB_PER_DOUBLING)[-1]
     lead = Lead(
         measured["snr_db"],
         measured["sum_rate"] - yardstick,

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from linksim.arrays import Reals
 from linksim.channel.links import describe_links
 from linksim.reading.values import SNR_RANGE_DB
 from linksim.schemes import SIMULATED
@@ -15,8 +16,7 @@ _VISIBLE_SLOPE = 0.01  # a smaller excess over the theory needs no explaining
 
 def notes(results: Sequence[ResultFields]) -> list[str]:
     """What break-even means, then each curve's own notes, then those that curves may share."""
-    trained = any("pilots" in result.links for result in results)
-    rival = "the network" if trained else "the sum capacity"
+    rival = "the network" if any(map(achievable, results)) else "the sum capacity"
     found = [f"Break-even is the SNR above which a curve beats {rival} without feedback."]
     found += [note for result in results for note in _own_notes(result)]
     labels: dict[str, list[str]] = {}
@@ -25,6 +25,11 @@ def notes(results: Sequence[ResultFields]) -> list[str]:
         for note in _shared_notes(result, result in unequal):
             labels.setdefault(note, []).append(result.label)
     return found + [f"{listed(names)}: {note}" for note, names in labels.items()]
+
+
+def achievable(result: ResultFields) -> bool:
+    """Whether the yardstick without feedback is an achievable rate, and no capacity."""
+    return "pilots" in result.links or "overhead" in result.links
 
 
 def power_budget(result: ResultFields) -> int:
@@ -70,6 +75,10 @@ def _own_notes(result: ResultFields) -> list[str]:
             f"in {100 * result.lost_share:.3g}% of the trials the channels lost a symbol; `zf` and "
             "`ls` give it the rate 0, and `mmse` and `joint` what the channel allows"
         )
+    if result.airtime is not None and result.bill:
+        bill = listed([f"{count:.3g} {name}" for name, count in result.bill.items()])
+        notes.append(f"a slot pays for {bill}; the airtime is {_ends(result, result.airtime)}")
+    notes += [f"the tuned {name} is {_ends(result, row)}" for name, row in result.tuned.items()]
     if result.dof_measured is None:
         notes.append("one SNR point gives no slope; extend the sweep")
     elif not result.converged:
@@ -89,8 +98,12 @@ def _own_notes(result: ResultFields) -> list[str]:
     return [f"{result.label}: {note}" for note in notes]
 
 
+def _ends(result: ResultFields, values: Reals) -> str:
+    points = sorted({0, len(values) - 1})
+    return listed([f"{values[k]:.3g} at {result.snr_db[k]:g} dB" for k in points])
+
+
 def _shared_notes(result: ResultFields, unequal_budget: bool) -> Iterator[str]:
-    trained = "pilots" in result.links
     if result.airtime is not None:
         yield (
             "the rates are net of the overhead, and so are the break-even, the slope and the "
@@ -98,7 +111,7 @@ def _shared_notes(result: ResultFields, unequal_budget: bool) -> Iterator[str]:
         )
     if result.optimistic:
         yield f"the net rates are optimistic: {result.optimistic}"
-    if trained:
+    if "pilots" in result.links:
         paid = ", and pay for their pilots" * (result.airtime is not None)
         yield f"TDMA and no feedback are achievable rates that estimate the channel too{paid}"
     if result.dimensions is not None or result.scheme not in SIMULATED:
@@ -110,7 +123,7 @@ def _shared_notes(result: ResultFields, unequal_budget: bool) -> Iterator[str]:
             "`power: total` all share one P"
         )
     if reason := result.no_feedback_reason:
-        missing = ["rate without feedback" if trained else "capacity", "break-even"]
+        missing = ["rate without feedback" if achievable(result) else "capacity", "break-even"]
         *others, last = missing + ["ceiling"] * (result.ceiling_rate is None)
         yield f"no {', '.join(others)} or {last}, since {reason}"
     elif reason := result.ceiling_reason:

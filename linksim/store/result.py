@@ -33,8 +33,8 @@ class Result(ResultFields):
     Arrays of shape (points,):
         snr_db, sum_rate, sum_rate_ci95, tx_power: the sweep, and the power sent over P.
         tdma_rate, no_feedback_rate, ceiling_rate: the yardsticks. `no_feedback_rate` is the sum
-            capacity without side information, or with `pilots` an achievable rate.
-            `no_feedback_reason` and `ceiling_reason` say why one is None.
+            capacity without side information, or with `pilots` or `overhead` an achievable
+            rate. `no_feedback_reason` and `ceiling_reason` say why one is None.
         airtime: with `overhead`, the share of the time that is left for data.
         tuned: a dict with such an array for each parameter that was tuned.
         ebn0_db, ber, ber_ci95, ser, ser_ci95: with a modulation.

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from html import escape
 
 from linksim.store.fields import ResultFields
-from linksim.store.notes import notes
+from linksim.store.notes import achievable, notes
 from linksim.text import table
 
 _COLUMNS = {
@@ -48,10 +48,15 @@ def headings(results: Sequence[ResultFields]) -> tuple[str, str]:
     return "break-even", "slope" if any(net) else "DoF measured"
 
 
-def marked_label(result: ResultFields, results: Sequence[ResultFields]) -> str:
-    """A curve's label, which says that it is net where a heading cannot say so for all."""
-    marked = result.airtime is not None and any(other.airtime is None for other in results)
-    return result.label + " (net)" * marked
+def marked_label(result: ResultFields) -> str:
+    """A curve's label, with what sets its rates apart from plain ones."""
+    marks = {
+        "tuned": result.tuned and "tuned" not in result.label,
+        "net": result.airtime is not None,
+        "optimistic": result.optimistic,
+    }
+    words = ", ".join(word for word, applies in marks.items() if applies)
+    return f"{result.label} ({words})" if words else result.label
 
 
 def _summary(results: Sequence[ResultFields]) -> tuple[list[str], list[list[str]], list[str]]:
@@ -60,7 +65,7 @@ def _summary(results: Sequence[ResultFields]) -> tuple[list[str], list[list[str]
     header = ["curve", breakeven, "slots", "trials", "DoF theory", "", slope, "converged"]
     rows = [
         [
-            marked_label(r, results),
+            marked_label(r),
             "n/a" if r.no_feedback_reason else overtaking(r, "breakeven"),
             f"{r.slots:,}",
             f"{r.trials:,}",
@@ -88,8 +93,9 @@ def result_html(result: ResultFields) -> str:
     """The run's summary, then the rates at every point, then its notes."""
     header, [row], words = _summary([result])
     summary = {name: [cell] for name, cell in zip(header, row, strict=True) if name and cell}
+    summary |= {f"{name} per slot": [f"{n:.3g}"] for name, n in (result.bill or {}).items()}
     names = {"sum_rate": "net sum rate"} if result.airtime is not None else {}
-    names |= {"no_feedback_rate": "no feedback, achievable"} if "pilots" in result.links else {}
+    names |= {"no_feedback_rate": "no feedback, achievable"} if achievable(result) else {}
     rates = {
         names.get(field, heading): [f"{value:{form}}" for value in values]
         for field, (heading, form) in _COLUMNS.items()
