@@ -4,17 +4,22 @@ import errno
 import os
 import shutil
 import socket
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import ROOT
 from matplotlib.figure import Figure
 
 import linksim
 from linksim import pipeline
+from linksim.config.expand import expand_config
 from linksim.errors import InputError
 from linksim.report.style import new_figure, save_figure
+from linksim.store.files import save_results
 from linksim.store.folder import claim, default_folder
+from linksim.store.outage import Histograms
 from linksim.store.ownership import RUN_FILES
 
 SWEEP = ["sweep", "tdma", "--users", 1, "--trials", 4, "--snr", "0:10:20", "--out", "out"]
@@ -53,6 +58,17 @@ def test_its_own_files_are_replaced_and_others_stay(cli):
     before = contents()
     assert cli(*SWEEP).status == cli("plot", "out").status == 2
     assert contents() == before
+
+
+def test_every_file_that_a_run_can_write_is_known_as_its_own(cli):
+    config = {"scheme": "tdma", "users": 2, "snr_db": [0, 9], "trials": 8, "modulation": "qpsk"}
+    config["fading"] = {"gains_db": [[0, 0], [0, -3]]}
+    [result] = linksim.run(config, out="out")
+    outage = Histograms.of(np.random.default_rng(0).random((8, 2, 2)))
+    save_results(Path("out"), expand_config(config, Path()), [replace(result, outage=outage)])
+    assert cli("plot", "out").status == 0
+    assert {path.name for path in Path("out").glob("[a-z]*.*")} == set(RUN_FILES)
+    assert (cli(*SWEEP).status, list(Path("out").glob("outage.*"))) == (0, [])
 
 
 @pytest.mark.parametrize("lost", [[], ["samples/*"], ["*.*"], ["run.json", "*.p*"], ["*.pdf"]])

@@ -117,12 +117,13 @@ def test_octaves_text(variable):
     np.testing.assert_array_equal(read(OCTAVE, (2, 2), variable=variable), IN_OCTAVE)
 
 
-def test_its_matrices_and_masks():
-    (windows := Path("a.mat")).write_bytes(OCTAVE.read_text().replace("\n", "\r\n").encode())
-    np.testing.assert_array_equal(read(windows, (2, 2), variable="one"), IN_OCTAVE[:1])
-    np.testing.assert_array_equal(read(windows, (2, 2), variable="identity"), [np.eye(2)])
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r", "  \n"])
+def test_its_matrices_and_masks_with_any_line_ending(ending):
+    (path := Path("a.mat")).write_bytes(OCTAVE.read_text().replace("\n", ending).encode())
+    for name, h in {"cells": IN_OCTAVE, "one": IN_OCTAVE[:1], "identity": [np.eye(2)]}.items():
+        np.testing.assert_array_equal(read(path, (2, 2), variable=name), h)
     with pytest.raises(InputError, match="logical"):
-        read(windows, (2, 2), variable="mask")
+        read(path, (2, 2), variable="mask")
 
 
 @pytest.mark.parametrize(

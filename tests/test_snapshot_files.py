@@ -134,16 +134,16 @@ def test_a_file_that_is_cut_short(name):
         fading_of({"file": name}, 3)
 
 
-def damaged(path):
+def damaged(path, variables):
     """A file in which the numbers of `bad` have a type that does not exist."""
-    scipy.io.savemat(path, {"bad": np.ones((4, 4)), "H": LAST})
+    scipy.io.savemat(path, {"bad": np.ones((4, 4)), **variables})
     content = bytearray(Path(path).read_bytes())
     content[content.index(b"bad\0") + 4] = 0
     Path(path).write_bytes(content)
 
 
 def test_a_damaged_type_is_an_error_and_spares_the_other_variables(cli):
-    damaged("a.mat")
+    damaged("a.mat", {"H": LAST})
     status, _, err = cli("sweep", "tdma", "--users", 3, "--fading", "a.mat")
     assert (status, "a.mat is damaged" in err, err.count("\n")) == (2, True, 1)
     np.testing.assert_array_equal(fading_of({"file": "a.mat", "variable": "H"}, 3).snapshots.h, H)
@@ -181,7 +181,7 @@ def test_a_logical_array_is_no_channel_and_whole_numbers_are(save):
 
 
 def test_parts_are_found_by_the_name_of_their_whole():
-    scipy.io.savemat("a.mat", {"H_real": LAST.real, "H_imag": LAST.imag, "G": LAST})
+    damaged("a.mat", {"H_real": LAST.real, "H_imag": LAST.imag})
     np.testing.assert_array_equal(fading_of({"file": "a.mat", "variable": "H"}, 3).snapshots.h, H)
 
 

@@ -102,7 +102,8 @@ def _read(
             f"{path} is damaged, or too large for the memory; save it again, with fewer snapshots"
         ) from None
     except Exception as error:  # each library has errors of its own for a damaged file
-        raise InputError(f"{path} is damaged or cut short ({error}); save it again") from None
+        cause = str(error).partition("\n")[0] or type(error).__name__
+        raise InputError(f"{path} is damaged or cut short ({cause}); save it again") from None
 
 
 def _npy(file: IO[bytes], load: Load) -> Stored:

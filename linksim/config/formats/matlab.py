@@ -6,18 +6,18 @@ from typing import IO, Any
 import numpy as np
 from scipy.io import loadmat, whosmat
 
-from linksim.config.formats.parts import are_parts
+from linksim.config.formats.parts import are_parts, partners
 from linksim.config.formats.stored import Arrays, Stored, cell, struct
 
 
 def read_matlab(file: IO[bytes], variable: str | None) -> Arrays:
-    """With `variable`, only that is loaded, unless it takes the others to find or explain it."""
-    names = None
+    """With `variable`, only that and its parts are loaded. If there are none, all are listed."""
+    names = []
     if variable is not None:
         top, known = variable.partition(".")[0], [name for name, *_ in whosmat(file)]
-        if top in known:
-            names = [n for n in known if n == top or are_parts(n, top) or are_parts(top, n)]
-    arrays = _arrays(loadmat(file, variable_names=names))
+        meant = [n for n in known if top == n or top in dict(partners(n)).values()]
+        names = [n for n in known for m in meant if n == m or are_parts(n, m) or are_parts(m, n)]
+    arrays = _arrays(loadmat(file, variable_names=names or None))
     # A logical array comes as bytes, and so may a double of small whole numbers. Only `mat_dtype`
     # tells them apart, but it drops imaginary parts.
     if doubted := [name for name, each in arrays.items() if each.kind == "u"]:

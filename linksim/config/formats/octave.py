@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from linksim.config.formats.stored import Arrays, Stored, cell, struct
 
-VARIABLE = re.compile(rb"[#%] name: ([^\r\n]*)\r?\n[#%] type: (?:global )?([^\r\n]*)\r?\n")
-_HEADER = re.compile(rb"[#%] (\w+): (\d+)\r?\n")
+VARIABLE = re.compile(rb"[#%] name: ([^\r\n]*?)\s+[#%] type: (?:global )?([^\r\n]*\S)\s+")
+_HEADER = re.compile(rb"[#%] (\w+): (\d+)\s+")
 _NUMBERS = re.compile(r"(float |u?int\d+ )?(complex )?(diagonal )?(matrix|scalar)|bool( matrix)?")
 _SPACES = bytes.maketrans(b"(,)", b"   ")
 
@@ -21,7 +21,7 @@ _Record = tuple[str, str, bytes]  # a name, a type, and the text up to the next 
 
 
 def read_octave(text: bytes) -> Arrays:
-    if not text.endswith(b"\n"):
+    if not text[-1:].isspace():
         raise ValueError("its last line is not whole")
     pieces = VARIABLE.split(text)
     names, kinds = ([each.decode(errors="replace") for each in pieces[k::3]] for k in (1, 2))
@@ -35,7 +35,7 @@ def _value(kind: str, body: bytes, records: Iterator[_Record]) -> Arrays:
     data = _HEADER.sub(b"", body)
     shape: tuple[int, ...] = (header.get("rows", 1), header.get("columns", 1))
     if by_columns := "ndims" in header:
-        lengths, _, data = data.partition(b"\n")
+        lengths, data = re.split(rb"[\r\n]", data, maxsplit=1)
         shape = tuple(map(int, lengths.split()))
     if kind == "cell":
         items = [arrays for _, arrays in _items(prod(shape), records)]

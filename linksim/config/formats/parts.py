@@ -15,7 +15,7 @@ _SPELLINGS = [
 ]
 
 
-def _partners(name: str) -> Iterator[tuple[str, str]]:
+def partners(name: str) -> Iterator[tuple[str, str]]:
     """If this is a real part: its imaginary part in lower case, and the name of the whole."""
     for real, imaginary in _SPELLINGS:
         for found in re.finditer(real, name, re.IGNORECASE):
@@ -26,7 +26,7 @@ def _partners(name: str) -> Iterator[tuple[str, str]]:
 
 def are_parts(real: str, imaginary: str) -> bool:
     """Whether these two names are those of a real and an imaginary part."""
-    return imaginary.lower() in dict(_partners(real))
+    return imaginary.lower() in dict(partners(real))
 
 
 def joined(arrays: Arrays) -> tuple[Arrays, dict[str, str]]:
@@ -34,7 +34,7 @@ def joined(arrays: Arrays) -> tuple[Arrays, dict[str, str]]:
     reals = {name.lower(): name for name, each in arrays.items() if each.real}
     found, wholes = dict(arrays), dict[str, str]()
     for name in reals.values():
-        for partner, whole in _partners(name):
+        for partner, whole in partners(name):
             other = reals.get(partner)
             if other and name not in wholes and arrays[name].shape == arrays[other].shape:
                 whole = whole if whole and whole not in found else f"{name}+{other}"
