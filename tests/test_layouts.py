@@ -37,6 +37,11 @@ def test_one_matrix_is_one_snapshot(size):
         np.testing.assert_array_equal(read(source, size), [h])
 
 
+@pytest.mark.parametrize("shape", [(5,), (5, 1), (1, 5), (5, 1, 1), (1, 1, 5)])
+def test_the_snapshots_of_one_link(shape):
+    np.testing.assert_array_equal(read(H[:, 0, 0].reshape(shape), (1, 1)), H[:, :1, :1])
+
+
 def test_a_matrix_in_a_config_is_text():
     assert read([["1", "0.5i"], ["-2 + 1j", "0"]], (2, 2)).tolist() == [[[1, 0.5j], [-2 + 1j, 0]]]
 

@@ -42,7 +42,9 @@ def layouts(shape: tuple[int, ...], size: Size, axis: str | None) -> list[Layout
         one = spare == 0 and len(shape) != 2  # or else it is transposed
         if one or spare == 1 or (spare == 2 and len(wanted) == 2):
             found = _places(short, wanted) or found
-    if axis == "first" or size == (1, 1):
+    if size == (1, 1):  # every layout gives the same snapshots
+        return found[:1]
+    if axis == "first":
         return [each for each in found if each.before or not each.after][:1]
     return [each for each in found if each.after or not each.before][-1:] if axis else found
 
