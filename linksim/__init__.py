@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from linksim.api.figures import latex, plot, plot_errors, plot_outage, plot_users, table
     from linksim.api.signals import trace, verify
-    from linksim.api.sweeps import load, run, sweep
+    from linksim.api.sweeps import load, run, sweep, tune
     from linksim.api.transmit import transmit
     from linksim.errors import RunError, SchemeError
     from linksim.measure.transmission import Transmission
     from linksim.measure.waveforms import Trace
     from linksim.schedule.blocks import Schedule
-    from linksim.schedule.builder import Air, Builder, Signal
+    from linksim.schedule.builder import Builder
     from linksim.schedule.functions import batched
+    from linksim.schedule.handles import Air, Signal
     from linksim.schemes import build
     from linksim.store.result import Result
     from linksim.theory import dof
@@ -46,17 +47,16 @@ __all__ = [
     "table",
     "trace",
     "transmit",
+    "tune",
     "verify",
 ]
 
 _HOMES = {
-    "Air": "schedule.builder",
     "Builder": "schedule.builder",
     "Result": "store.result",
     "RunError": "errors",
     "Schedule": "schedule.blocks",
     "SchemeError": "errors",
-    "Signal": "schedule.builder",
     "Trace": "measure.waveforms",
     "Transmission": "measure.transmission",
     "batched": "schedule.functions",
@@ -66,7 +66,8 @@ _HOMES = {
     **dict.fromkeys(["plot", "plot_errors", "plot_outage", "plot_users"], "api.figures"),
     **dict.fromkeys(["latex", "table"], "api.figures"),
     **dict.fromkeys(["trace", "verify"], "api.signals"),
-    **dict.fromkeys(["load", "run", "sweep"], "api.sweeps"),
+    **dict.fromkeys(["load", "run", "sweep", "tune"], "api.sweeps"),
+    **dict.fromkeys(["Air", "Signal"], "schedule.handles"),
 }
 
 

@@ -5,6 +5,7 @@ import json
 import os
 import sys
 import warnings
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from linksim.config.curve import Curve
     from linksim.schedule.blocks import Schedule
 
-_SHOWN_WHOLE = 100  # slots
 
 app = typer.Typer(
     help="What a feedback or cooperation scheme for a wireless network really delivers.",
@@ -100,6 +100,8 @@ def sweep(
     seed: Annotated[str, _option("N", "Default: 1.")] = "1",
     decoder: Annotated[Text, _option("NAME", "zf (default), ls, mmse or joint.")] = None,
     modulation: Annotated[Text, _option("NAME", "bpsk, qpsk, 16qam, 64qam or 256qam.")] = None,
+    outage: Annotated[bool, Option("--outage", help="Also measure outage.")] = False,
+    tune: Annotated[Text, _option("YAML", "Arguments to choose: '{share: [0, 1]}'.")] = None,
     label: Annotated[Text, _option("TEXT", "The curve's name.")] = None,
     parameters: Parameters = None,
     out: Out = None,
@@ -119,8 +121,8 @@ def sweep(
     }
     settings = {key: bracketed(text) for key, text in settings.items()}
     settings |= {"trials": trials, "draws": draws, "precision": precision, "label": label}
-    settings |= {"decoder": decoder, "modulation": modulation}
-    links["parameters"] = parameters
+    settings |= {"decoder": decoder, "modulation": modulation, "outage": outage or None}
+    links |= {"parameters": parameters, "tune": tune}
     settings |= {k: read_flag(f"--{k}", v) for k, v in links.items() if v is not None}
     given = {key: value for key, value in settings.items() if value is not None}
     with Progress(f"checking {scheme}", not quiet):
@@ -260,33 +262,16 @@ def show(
     ] = None,
 ) -> None:
     """Describe a schedule: its phases, then who sends and who needs what."""
-    from linksim.schedule.planner import plan
-    from linksim.schedule.story import phase_summary, read_slots, slot_lines
+    from linksim.schedule import story
     from linksim.store.ownership import refuse_foreign
 
     refuse_foreign([plot] if plot else [])
-    schedule = _schedule(scheme, users, transmitters, width, parameters)
-    with keyed(), under("slots"):
-        chosen = read_slots(slots, schedule.slots)
-    detailed = slots is not None or schedule.slots <= _SHOWN_WHOLE
-    wanted_by = failure = None
-    try:
-        if detailed or plot:
-            with Progress("planning"):
-                wanted_by = plan(schedule).wanted_by
-    except SchemeError as error:
-        failure = error  # a wrong scheme is the one most worth looking at
+    schedule, draw = _schedule(scheme, users, transmitters, width, parameters), None
     if plot:
         from linksim.report.timeline import save_timeline
 
-        with Progress("plotting"):
-            save_timeline(plot, schedule, chosen, wanted_by)
-    print(phase_summary(schedule))
-    hint = ["\nThe schedule is long: choose slots with, for instance, --slots 1:20."]
-    for line in slot_lines(schedule, chosen, wanted_by) if detailed else hint:
-        print(line)
-    if failure:
-        raise failure
+        draw = partial(save_timeline, plot, schedule)
+    story.show(schedule, slots, "--slots 1:20", draw)
 
 
 @app.command()

@@ -29,11 +29,22 @@ class InputWarning(UserWarning):
 
 
 class SchemeError(ValueError):
-    """A schedule in which a node must send or decode something that it cannot know."""
+    """A schedule in which a node must send or decode something that it cannot know.
+
+    >>> import linksim
+    >>> net = linksim.Builder(transmitters=2, receivers=2, side_information="none")
+    >>> air = net.send({1: net.symbol(0, to=0)})
+    >>> linksim.verify(net.finish())
+    Traceback (most recent call last):
+    linksim.errors.SchemeError: slot 1: TX2 cannot send symbol 1 (TX1 to RX1)...
+    """
 
 
 class RunError(RuntimeError):
-    """A run that started and could not finish."""
+    """A run that started and could not finish, as when a worker or the disk fails.
+
+    A run with `out` has kept its finished trials, and goes on from them when it is run again.
+    """
 
 
 @contextmanager

@@ -31,6 +31,9 @@ ALIASES = {
     "label": "legend",
     "fading": "channel",
     "duplex": "full_duplex",
+    "pilots": "pilot n_pilots num_pilots",
+    "reports": "report",
+    "block": "block_length coherence L",
     "kind": "type model",
     "k_db": "k_factor_db",
     "correlation": "rho \N{GREEK SMALL LETTER RHO}",
@@ -47,10 +50,13 @@ ALIASES = {
     "bpsk": "2psk",
     "rician": "rice ricean",
     "nakagami": "nakagami-m",
+    "average": "mean average-power",
     "total": "sum sum-power total-power",
     "per-transmitter": "per-tx individual",
     "ideal": "perfect",
 }
+# Words that are close to one name in spelling, and to another in meaning.
+_RELATED = {"csir": "pilots", "channelestimation": "pilots"}
 
 
 def bare(text: object) -> str:
@@ -78,6 +84,8 @@ def nearest_name(text: object, names: Iterable[str]) -> str | None:
     """The name of which `text` may be a slip. Another number is no slip: 32qam is not 64qam."""
     digits = re.findall(r"\d+", str(text))
     known = {bare(name): name for name in names if re.findall(r"\d+", name) in (digits, [])}
+    if bare(text) in _RELATED:
+        return known.get(_RELATED[bare(text)])
     near = difflib.get_close_matches(bare(text), known, n=1)
     return known[near[0]] if near else None
 

@@ -26,3 +26,8 @@ def listed(names: Sequence[str]) -> str:
 def counted(count: int, noun: str) -> str:
     """'1 receiver', '2 receivers'."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def slot_words(first: int, count: int) -> str:
+    """Some slots for people, who count from 1."""
+    return f"slots {first + 1} to {first + count}" if count > 1 else f"slot {first + 1}"

@@ -16,7 +16,7 @@ def dense_model(sim, draw, trial, point):
         replace(sim.program, users=0, meters=0),
         sim.tuning.at(slice(point, point + 1)),
     )
-    channels = by_trial(known_channels(program, draw, tuning.csit_error[0]))[trial]
+    channels = by_trial(known_channels(program, draw, tuning))[trial]
     return run_trial(program, tuning, channels, np.diag(program.source_scale)).kept
 
 

@@ -92,7 +92,7 @@ def test_the_kernels_compute_what_the_reference_does(seed):
     responses = [by_trial(response) for response in model.scaled(draw, tuning)]
     for point in (0, tuning.points - 1):
         at = tuning.at(slice(point, point + 1))
-        channels = by_trial(known_channels(program, draw, at.csit_error[0]))
+        channels = by_trial(known_channels(program, draw, at))
         trials = zip(channels[: draw.trials], by_trial(draw.sources), strict=False)
         expected = [run_trial(program, at, *trial) for trial in trials]
         np.testing.assert_allclose(rates[:11, :, point], [e.rates for e in expected], atol=1e-9)

@@ -1,5 +1,7 @@
 """What summaries, tables and plots say of net, tuned and outage results, and of users' schemes."""
 
+import inspect
+import re
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -173,3 +175,26 @@ def test_a_run_writes_its_outage_only_while_it_has_any():
     assert [float(row["rate"]) for row in rows[::3]] == pytest.approx(r.outage_rate(0.01))
     save_results(Path(), curves, [gross()])
     assert not list(Path().glob("outage.*"))
+
+
+@pytest.mark.parametrize(
+    ("sending", "hearing", "label"),
+    [
+        ([2], [1, 1], "custom M=1 (2 antennas) K=2"),
+        ([2, 1], [2, 2], "custom M=2 (2+1 antennas) K=2 (2 antennas each)"),
+        ([1, 1], [1, 1], "custom K=2"),
+    ],
+)
+def test_a_label_counts_antennas_where_a_node_has_several(sending, hearing, label):
+    net = linksim.Builder(len(sending), 2, "none", tx_antennas=sending, rx_antennas=hearing)
+    net.send({0: net.symbol(0, to=0)})
+    assert linksim.sweep(net.finish(), 0, 1).label == label
+
+
+@pytest.mark.parametrize("name", linksim.__all__)
+def test_help_gives_each_argument_and_an_example(name):
+    public = getattr(linksim, name)
+    assert ">>> " in public.__doc__ or name == "RunError"
+    if inspect.isfunction(public) or name in ("Builder", "batched"):
+        for argument in inspect.signature(public).parameters:
+            assert re.search(rf"^ *(\w+, )*{argument}(, \w+)*: ", public.__doc__, re.M), argument

@@ -125,6 +125,11 @@ def plot_outage(
     p: the probability of the outage rate. The default is 0.01, or else 0.1 or 0.5 if the trials
         are too few for it.
     user: whose rate, from 0; None is the sum rate.
+
+    >>> import linksim
+    >>> result = linksim.sweep(linksim.build("tdma", 2), [0, 10, 20], 1000, seed=1, outage=True)
+    >>> [axes.get_yscale() for axes in linksim.plot_outage(result, rate=1, p=0.1).axes]
+    ['log', 'linear']
     """
     from linksim.report.lines import given_axes
     from linksim.report.outage import draw_outage, outage_figure

@@ -6,9 +6,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from linksim.api.arguments import check_schedule
+from linksim.api.arguments import check_schedule, schedule_at
 from linksim.channel.links import Links
 from linksim.config.expand import (
+    Given,
     read_links,
 )
 from linksim.config.settings import DEFAULT_SEED, MAX_SEED
@@ -22,7 +23,7 @@ from linksim.spelling import any_spelling
 
 @any_spelling
 def trace(
-    schedule: Schedule,
+    schedule: Given,
     snr_db: float = 30,
     seed: int = DEFAULT_SEED,
     draws: int = 8,
@@ -46,7 +47,6 @@ def trace(
     >>> linksim.trace(linksim.build("ic-of", users=3), snr_db=30, draws=4).y.shape
     (5, 3, 4)
     """
-    check_schedule(schedule)
     with keyed():
         with under("snr_db"):
             if len(points := read_snr(snr_db)) > 1:
@@ -55,6 +55,7 @@ def trace(
             seed = read_whole(seed, 0, MAX_SEED)
         with under("draws"):
             draws = read_whole(draws, 1, 10**7)
+        schedule = schedule_at(schedule, points[0])
         checked_links = read_links(schedule, links)
     return _tracer(schedule, checked_links, points[0]).trace(seed, draws, h, duplex_h)
 

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, overload
 
@@ -10,12 +10,13 @@ from linksim.api.arguments import check_schedule
 from linksim.config.choices import is_listed
 from linksim.config.curve import Curve
 from linksim.config.expand import (
+    Given,
     expand_call,
     expand_config,
     read_config,
 )
-from linksim.config.settings import DEFAULT_SEED
-from linksim.errors import InputError, InputWarning, keyed
+from linksim.config.settings import DEFAULT_SEED, read_bounds
+from linksim.errors import InputError, InputWarning, keyed, under
 from linksim.pipeline import execute
 from linksim.reading.values import read_path
 from linksim.schedule.blocks import Schedule
@@ -31,7 +32,7 @@ Folder = str | os.PathLike[str]
 
 @overload
 def sweep(
-    schedule: Schedule,
+    schedule: Given,
     snr_db: Snr = ...,
     trials: int | None = ...,
     draws: int = ...,
@@ -45,10 +46,10 @@ def sweep(
     label: str | None = ...,
 ) -> Result: ...
 @overload
-def sweep(schedule: Schedule, *arguments: Any, **listed: Any) -> Any: ...
+def sweep(schedule: Given, *arguments: Any, **listed: Any) -> Any: ...
 @any_spelling
 def sweep(
-    schedule: Schedule,
+    schedule: Given,
     snr_db: Snr = "0:10:120",
     trials: int | None = None,
     draws: int = 2,
@@ -61,24 +62,74 @@ def sweep(
     progress: bool = False,
     **settings: Any,
 ) -> Result | list[Result]:
-    """Measure a schedule's rates over SNR. With `out`, store the run there and resume from it.
+    """Measure a scheme's rates over SNR.
 
-    `settings` are a curve's other keys: `precision`, `modulation`, `label`, `feedback`, `duplex`,
-    `csit`, `fading` and `power`. A list as a value gives a list of results, one per item.
+    schedule: from `build` or `Builder.finish`. Or a function that returns one: if it has the
+        argument `snr_db`, it is called at each point, and must keep its slots and symbols.
+    snr_db: "start:step:stop", a list, or one number. The arrays of the result follow it.
+    trials: channel draws of the whole schedule; by default up to 10,000, by its length.
+    draws: of symbols and noise, in each trial.
+    seed: the same one gives the same numbers, on any number of workers.
+    decoder: "zf", "ls", "mmse" or "joint".
+    workers: threads; by default one for each core.
+    client: a Dask client or a scheduler's address, to run there.
+    out: a folder in which to store the run, and from which to resume it.
+    progress: whether to show a progress bar.
+    settings: a curve's other keys: `precision`, `modulation`, `outage`, `label`, `fading`,
+        `power`, `feedback`, `duplex`, `csit`, `pilots`, `reports` and `overhead`; for a function
+        also its sizes and `parameters`. A list as a value gives a list of results, one per item.
 
     >>> import linksim
     >>> result = linksim.sweep(linksim.build("x-of", users=3), "80:10:100", trials=100)
     >>> round(result.dof_measured, 3), result.converged
     (1.5, True)
     """
-    check_schedule(schedule)
+    if not callable(schedule):
+        check_schedule(schedule)
+    fixed = () if callable(schedule) else ("users", "transmitters", "width", "parameters")
     for key in settings:
-        if find_name(key, ("scheme", "users", "transmitters", "width", "parameters")):
+        if find_name(key, ("scheme", *fixed)):
             raise InputError(f"{key} belongs to the schedule; give it to `build`")
     settings |= {"trials": trials, "draws": draws, "decoder": decoder}
-    curves = expand_call({"scheme": schedule.name, "snr_db": snr_db, **settings}, seed, schedule)
+    curves = expand_call({"scheme": "custom", "snr_db": snr_db, **settings}, seed, schedule)
     results = _measure(curves, out, workers, client, progress)
     return results if is_listed(settings) else results[0]
+
+
+@any_spelling
+def tune(
+    function: Callable[..., Schedule],
+    bounds: Mapping[str, tuple[float, float]],
+    snr_db: Snr = "0:10:40",
+    progress: bool = True,
+    **settings: Any,
+) -> Any:
+    """Choose a scheme's arguments for the highest sum rate at each SNR, and measure the winners.
+
+    All candidates share their draws, and the winners get fresh ones. It returns what `sweep`
+    does, and `Result.tuned` maps each name to an array over the points.
+
+    function: returns a schedule with the same slots and symbols, whatever its arguments. It gets
+        `snr_db` too, if it has that argument. A candidate that raises counts as a bad one.
+    bounds: the lowest and the highest value of each argument to choose.
+    snr_db: "start:step:stop", a list, or one number.
+    progress: whether to show a progress bar.
+    settings: the other arguments of `sweep`, such as `decoder`, `seed` and `out`.
+
+    >>> import linksim
+    >>> def pair(share):
+    ...     net = linksim.Builder(2, 2, "none")
+    ...     net.send({tx: net.symbol(tx, to=tx) for tx in (0, 1)}, powers={1: share})
+    ...     return net.finish()
+    >>> links = {"decoder": "joint", "fading": {"kind": "awgn", "cross_gain_db": -10}}
+    >>> linksim.tune(pair, {"share": (0, 1)}, [10, 30], progress=False, **links).tuned
+    {'share': array([1., 0.])}
+    """
+    if not callable(function):
+        raise InputError(f"tune takes the function that builds a schedule, got {function!r}")
+    with keyed(), under("bounds"):
+        read_bounds(bounds)
+    return sweep(function, snr_db, progress=progress, tune=bounds, **settings)
 
 
 @any_spelling
@@ -90,9 +141,19 @@ def run(
     client: Any = None,
     progress: bool = True,
 ) -> list[Result]:
-    """Run a config file into `out` (default: results/<its name>), as `linksim run` does.
+    """Measure every curve of a config, as `linksim run` does. Gives a `Result` for each.
 
-    `config` may also be a dict of the same keys, which is stored only if `out` is given.
+    config: the path of a YAML file, or a dict of the same keys; docs/config.md lists them.
+    out: the folder to store the run in and to resume it from. For a file the default is
+        results/<its name>, and a dict is by default not stored.
+    workers: how many threads; by default one for each core.
+    client: a Dask client, or a scheduler's address, to compute on a cluster.
+    progress: whether to show a progress line on standard error.
+
+    >>> import linksim
+    >>> config = {"scheme": "x-of", "users": [2, 3], "snr_db": [0, 20], "trials": 100}
+    >>> [result.label for result in linksim.run(config, progress=False)]
+    ['x-of K=2', 'x-of K=3']
     """
     if isinstance(config, Mapping):
         with keyed():
@@ -113,5 +174,14 @@ def _measure(
 
 
 def load(folder: Folder) -> list[Result]:
-    """The results stored in a run's output folder."""
+    """The results of a stored run, one for each curve.
+
+    folder: the run's output folder, which holds its run.json.
+
+    >>> import linksim, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = linksim.sweep(linksim.build("tdma", users=2), [0, 20], trials=10, out=folder)
+    ...     [result.label for result in linksim.load(folder)]
+    ['tdma K=2']
+    """
     return load_results(read_path(folder))

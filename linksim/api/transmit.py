@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from linksim.api.arguments import check_schedule
+from linksim.api.arguments import schedule_at
 from linksim.arrays import Complexes
-from linksim.config.expand import read_links
+from linksim.config.expand import Given, read_links
 from linksim.config.settings import DEFAULT_SEED, MAX_SEED
 from linksim.errors import InputError, keyed, under
 from linksim.measure.decoders import DECODERS, no_estimates
@@ -23,7 +23,7 @@ from linksim.spelling import any_spelling
 
 @any_spelling
 def transmit(
-    schedule: Schedule,
+    schedule: Given,
     symbols: ArrayLike,
     snr_db: float = 30,
     seed: int = DEFAULT_SEED,
@@ -47,13 +47,13 @@ def transmit(
     >>> bool(abs(sent.estimates - [1, -1, 1j, -1j]).max() < 1e-3), sent.sink.tolist()
     (True, [0, 0, 1, 1])
     """
-    check_schedule(schedule)
     with keyed():
-        with under("symbols"):
-            values = _read_symbols(symbols, schedule.symbols)
         with under("snr_db"):
             if len(points := read_snr(snr_db)) > 1:
                 raise ValueError("transmit takes one SNR; call it once for each")
+        schedule = schedule_at(schedule, points[0])
+        with under("symbols"):
+            values = _read_symbols(symbols, schedule.symbols)
         with under("seed"):
             seed = read_whole(seed, 0, MAX_SEED)
         with under("decoder"):

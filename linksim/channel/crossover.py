@@ -22,7 +22,7 @@ class Lead(NamedTuple):
     slope: float  # the curve's own, at the top of the sweep
     slope_ci95: float
     converged: bool
-    yardstick_slope: int = 1
+    yardstick_slope: float = 1
 
 
 class Crossover(NamedTuple):

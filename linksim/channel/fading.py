@@ -15,16 +15,28 @@ from scipy.special import i0e
 from linksim.arrays import Reals
 from linksim.channel.snapshots import Samples, Snapshots
 from linksim.errors import InputError
-from linksim.reading.matrices import depth, read_matrix
+from linksim.reading.matrices import depth, read_level, read_matrix
 from linksim.reading.settings import Reader, Settings, number, one_of, setting
 from linksim.reading.values import read_decimal, read_path, read_truth
 from linksim.schedule.nodes import Nodes
 from linksim.spelling import find_name
 
-FadingKind = Literal["rayleigh", "rician", "nakagami"]
+
+def plain_gains(gains: Any) -> Any:
+    """Gains in dB as JSON can hold them, which has no infinity."""
+    return (
+        [plain_gains(g) for g in gains] if np.ndim(gains) else gains if gains > -np.inf else "-inf"
+    )
+
+
+FadingKind = Literal["rayleigh", "rician", "nakagami", "awgn"]
 Order = Literal["random", "recorded"]
 _Axis = Literal["first", "last"]
-_Gains = Annotated[tuple[tuple[float, ...], ...], WithJsonSchema({"type": ["array", "string"]})]
+_Gains = Annotated[
+    tuple[tuple[float, ...], ...],
+    PlainSerializer(plain_gains),
+    WithJsonSchema({"type": ["array", "string"]}),
+]
 _Samples = Annotated[
     InstanceOf[Samples],
     PlainSerializer(lambda _: "an array that was given in Python"),
@@ -67,12 +79,15 @@ class Fading(Settings):
     k_db: float | None = setting(None, "Rician K.", number(-60, 60, "dB"), words="{:g} dB")
     m: float | None = setting(None, "Nakagami shape.", number(0.5, 1000), words="m={:g}")
     correlation: float = setting(0.0, "From slot to slot.", number(0, 1), words="correlation {:g}")
-    cross_gain_db: float = setting(
-        0.0, "From TXi to RXj, i != j.", number(-60, 60, "dB"), words="cross gain {:g} dB"
+    cross_gain_db: Annotated[float, PlainSerializer(plain_gains)] = setting(
+        0.0,
+        "From TXi to RXj, i != j.",
+        number(-60, 60, "dB")._replace(read=lambda gain: read_level(gain, -60, 60, "dB")),
+        words=lambda gain: f"cross gain {float(gain):g} dB",
     )
     gains_db: _Gains | None = setting(
         None,
-        "A row per receiver and a column per transmitter.",
+        "A row per receiver and a column per transmitter; -inf for no link.",
         Reader(lambda rows: read_matrix(rows, -200, 60, "dB"), is_one=lambda x: depth(x) <= 2),
         words=_gain_words,
     )
@@ -140,7 +155,8 @@ class Fading(Settings):
         if self.correlation == 1:
             raise InputError(
                 "at correlation 1 the channel never changes, so a repeated slot brings no new "
-                "equation and a scheme that needs one is undecodable; use a value below 1",
+                "equation and a scheme that needs one is undecodable; use a value below 1, or "
+                "give `states` to the sends for which the channel holds still",
                 "correlation",
             )
         return self
@@ -152,17 +168,28 @@ class Fading(Settings):
     @property
     def coherent(self) -> bool:
         """Whether different coefficients are correlated, through a common mean or over time."""
-        return self.kind == "rician" or self.correlation > 0 or self.snapshots is not None
+        return self.line_of_sight > 0 or self.correlation > 0 or self.snapshots is not None
 
     @property
     def line_of_sight(self) -> float:
         """The mean of a coefficient of unit power."""
-        return 0.0 if self.k_db is None else float((1 + 10 ** (-self.k_db / 10)) ** -0.5)
+        if self.k_db is None:
+            return float(self.kind == "awgn")
+        return float((1 + 10 ** (-self.k_db / 10)) ** -0.5)
+
+    @property
+    def fixed(self) -> bool:
+        """Whether H is the same in every slot and trial."""
+        return len(self.snapshots.h) == 1 if self.snapshots else self.kind == "awgn"
+
+    @property
+    def lacks_links(self) -> bool:
+        return bool(np.isinf(self.cross_gain_db) or np.isinf(self.gains_db or 0).any())
 
     @property
     def may_be_singular(self) -> bool:
         """Whether a draw can hold exact zeros or lack rank, which no continuous law does."""
-        return self.snapshots is not None
+        return self.snapshots is not None or self.fixed or self.lacks_links
 
     @property
     def individual(self) -> bool:
@@ -192,6 +219,8 @@ class Fading(Settings):
 
     def reshape(self, values: Reals, rng: np.random.Generator) -> None:
         """Turn CN(0, 1) values into values of this law, in place. Axis 2 is (real, imaginary)."""
+        if self.kind == "awgn":
+            values[:] = [[1.0], [0.0]]
         if self.k_db is not None:
             k = 10 ** (self.k_db / 10)
             values *= np.sqrt(1 / (k + 1))
@@ -204,6 +233,8 @@ class Fading(Settings):
         """Values of an entry's |h|^2 over its mean, and their probabilities."""
         if self.snapshots:
             return self.snapshots.quadrature(row, column)
+        if self.kind == "awgn":
+            return np.ones(1), np.ones(1)
         # The trapezoid rule in ln |h|^2.
         k, m = 0.0 if self.k_db is None else 10 ** (self.k_db / 10), self.m or 1.0
         spread = np.sqrt((1 + 2 * k) / m) / (1 + k)

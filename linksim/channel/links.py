@@ -1,19 +1,39 @@
 """The link settings, each declared here alone. The defaults are the paper's model."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Literal, get_args
 
 import numpy as np
+from pydantic import model_serializer
 
 from linksim.arrays import Reals
-from linksim.channel.fading import Fading, is_channel_array
+from linksim.channel.fading import Fading, is_channel_array, plain_gains
 from linksim.channel.snapshots import Snapshots
 from linksim.errors import InputError
-from linksim.reading.settings import Reader, Settings, number, one_of, setting
+from linksim.reading.settings import Reader, Settings, number, one_of, setting, whole
 from linksim.reading.values import read_decimal
 from linksim.schedule.blocks import SideInformation
+from linksim.text import counted
 
-Power = Literal["per-transmitter", "total"]
+Power = Literal["per-transmitter", "total", "average"]
+# The bits that a dithered uniform quantiser spends above the least (Zamir and Feder, 1992).
+_GRANULAR_BITS = np.log2(np.pi * np.e / 6)
+
+
+def _bits(default: Any) -> Any:
+    text = "A quantised value has bits + exponent log2(1 + P) bits, and at least 1."
+    return setting(default, text, number(0, 128, "bits"), words="{:g} bits")
+
+
+def _group(data: object, key: str, example: str) -> object:
+    """Refuse a bare value in place of a group whose main setting is `key`."""
+    if isinstance(data, Mapping):
+        return data
+    try:
+        example = f"{{{key}: {read_decimal(data)}}}"
+    except ValueError:
+        example += f", got {data!r}"
+    raise InputError(f"expected settings such as {example}")
 
 
 def _exponent(default: float, always: bool) -> Any:
@@ -66,12 +86,75 @@ class DuplexLink(SideLink):
         return power * (0.0 if decibels is None else 10 ** (decibels / 10))
 
 
+class QuantisedLink(Settings):
+    """A link that carries complex values through a dithered, entropy-coded uniform quantiser."""
+
+    bits: float = _bits(...)
+    exponent: float = _exponent(0.0, always=False)
+
+    def resolution(self, power: Reals) -> Reals:
+        """B, the bits of one value."""
+        return np.maximum(self.bits + self.exponent * np.log2(1 + power), 1)
+
+    def error(self, power: Reals) -> Reals:
+        """The variance of the error, over the mean power of the value."""
+        return np.asarray(1 / (2 ** (self.resolution(power) - _GRANULAR_BITS) - 1))
+
+    @classmethod
+    def _expand(cls, data: object) -> object:
+        return _group(data, "bits", "{bits: 5, exponent: 1}, or ideal")
+
+
+class _OrBits(Settings):
+    bits: float | None = _bits(None)
+
+
+class FeedbackLink(SideLink, _OrBits):
+    """A noisy link, or with `bits` a quantised one, whose `exponent` is then 0 by default."""
+
+    @property
+    def quantised(self) -> QuantisedLink | None:
+        return None if self.bits is None else QuantisedLink(bits=self.bits, exponent=self.exponent)
+
+    @classmethod
+    def _complete(cls, given: dict[str, Any]) -> dict[str, Any]:
+        if "bits" in given and "gain_db" in given:
+            raise InputError(
+                "a link is either noisy, with gain_db, or quantised, with bits; keep one", "gain_db"
+            )
+        return {"exponent": 0.0} | given if "bits" in given else given
+
+    @model_serializer(mode="wrap")
+    def _as_written(self, fields: Callable[[Any], dict[str, Any]]) -> Any:
+        unused = "bits" if self.bits is None else "gain_db"
+        return {name: value for name, value in fields(self).items() if name != unused}
+
+
+class Overhead(Settings):
+    """The airtime that pilots, reports and feedback take."""
+
+    block: int = setting(
+        ..., "L, the channel uses for which H holds still.", whole(1, 10**12), words="block {}"
+    )
+    price: float = setting(
+        1.0,
+        "The forward channel uses that one use of the uplink costs.",
+        number(0, 10**6),
+        words="price {:g}",
+        always=True,
+    )
+
+    @classmethod
+    def _expand(cls, data: object) -> object:
+        return _group(data, "block", "{block: 100, price: 0.25}")
+
+
 class Links(Settings):
     """Everything about a network that is not its schedule or its SNR."""
 
-    feedback: SideLink | None = setting(
+    feedback: FeedbackLink | None = setting(
         None,
-        "Output feedback, as in {exponent: 0.5}; noiseless if absent.",
+        "Output feedback, as in {exponent: 0.5} or {bits: 8}; noiseless if absent.",
         words="feedback {}",
         usual="ideal feedback",
         absent=("ideal", "noiseless"),
@@ -93,6 +176,28 @@ class Links(Settings):
         absent=("ideal", "exact"),
         needs="csi",
     )
+    pilots: int | None = setting(
+        None,
+        "Pilots per antenna and slot, from which H is estimated; exact if absent.",
+        whole(1, 10**9)._replace(items="sizes"),
+        words=lambda count: counted(count, "pilot"),
+        usual="no pilots",
+        absent=("ideal", "exact"),
+    )
+    reports: QuantisedLink | None = setting(
+        None,
+        "The coefficients that other nodes need, as in {bits: 5, exponent: 1}; exact if absent.",
+        words="reports {}",
+        usual="ideal reports",
+        absent=("ideal", "exact"),
+    )
+    overhead: Overhead | None = setting(
+        None,
+        "Net rates, as in {block: 100, price: 0.25}; side information is free if absent.",
+        words="net, {}",
+        usual="gross",
+        absent=("none", "free"),
+    )
     fading: Fading = setting(
         Fading(),
         "The channels, as in {kind: rician, k_db: 6}.",
@@ -103,7 +208,7 @@ class Links(Settings):
     )
     power: Power = setting(
         "per-transmitter",
-        "per-transmitter, or total: the senders of a slot share P.",
+        "per-transmitter; total, where the senders of a slot share P; or average, over all slots.",
         one_of("power limit", get_args(Power)),
         words="{} power",
         usual="per-transmitter power",
@@ -113,7 +218,12 @@ class Links(Settings):
     @property
     def ideal(self) -> bool:
         """Whether the side links are the paper's."""
-        return self.changes().keys() <= {"fading", "power"}
+        return self.changes().keys() <= {"fading", "power", "overhead"}
+
+    @property
+    def estimated(self) -> bool:
+        """Whether nodes work from an estimate of H."""
+        return bool(self.pilots or self.reports)
 
     def changes(self) -> dict[str, Any]:
         """The settings that differ from the paper's model, as they are stored.
@@ -136,8 +246,8 @@ def _plain(value: Any) -> Any:
     """A setting as JSON holds it. Snapshots count by their content, and not by their file."""
     if isinstance(value, Snapshots):
         return value.digest
-    if isinstance(value, tuple):
-        return list(map(_plain, value))
+    if isinstance(value, float | tuple):
+        return plain_gains(value)
     return _changes(value, type(value)) if isinstance(value, Settings) else value
 
 

@@ -46,20 +46,23 @@ def exact_powers(network: Network, pools: list[Ints], tuning: Tuning) -> Reals |
 def _split(network: Network, sums: Sums) -> tuple[Any, Any, Any] | None:
     """The fixed weights, what each fading part carries, and the value that it adds to."""
     graph, count, on_air = network.graph, len(sums.values), sums.channel > 0
-    entries, weights = sums.channel[on_air], sums.constant * graph.scale.data[sums.channel]
+    entries, weights = sums.channel[on_air], sums.constant * graph.entries.scale.data[sums.channel]
     mean = network.channels.means(entries)
-    if mean is None or (graph.truth.data[entries] != NONE).any():
+    if mean is None or (graph.entries.truth.data[entries] != NONE).any():
         return None
-    keys = sums.output[on_air].astype(np.int64) * graph.slot.size + entries
+    keys = sums.output[on_air].astype(np.int64) * graph.entries.slot.size + entries
     parts, part = np.unique(keys, return_inverse=True)
     spread = np.sqrt((1 - abs(mean) ** 2).round(14).clip(0))
-    # Two copies of one output share their fading, and a line of sight lets them meet.
-    if mean.any() and spread.any() and len(parts) > len(np.unique(entries)):
+    # Values that share their fading can meet: through a line of sight, or in a state that holds.
+    if graph.coherent and spread.any() and len(parts) > len(np.unique(entries)):
         return None
     fading = _matrix(weights[on_air] * spread, part, sums.input[on_air], (len(parts), count))
     weights[on_air] *= mean
     adds_to = _matrix(
-        np.ones(len(parts)), parts // graph.slot.size, np.arange(len(parts)), (count, len(parts))
+        np.ones(len(parts)),
+        parts // graph.entries.slot.size,
+        np.arange(len(parts)),
+        (count, len(parts)),
     )
     return _matrix(weights, sums.output, sums.input, (count, count)), fading, adds_to
 

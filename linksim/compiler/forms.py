@@ -15,7 +15,6 @@ from linksim.arrays import Complexes, Ints
 from linksim.compiler.channels import Channels
 from linksim.compiler.graph import Graph, Terms
 from linksim.kernels.derive import inner_products
-from linksim.kernels.instructions import NONE
 from linksim.runtime.derivations import Call, Cancel, Keep
 from linksim.schedule import instance
 from linksim.schedule.blocks import Family, Nulling
@@ -55,8 +54,8 @@ class Forms:
 
     def __init__(self, nodes: Nodes, graph: Graph, channels: Channels, viewer: int) -> None:
         self._nodes, self._graph, self._channels = nodes, graph, channels
-        self._singular = channels.fading.may_be_singular
-        self._viewer = None if viewer == NONE else viewer
+        self._singular = channels.links.fading.may_be_singular
+        self._viewer = viewer
         # Entries are derived for all the blocks of a family at once; a program drops unused ones.
         self.weights, self._precoded = cache(self._derive_weights), cache(self._derive_precoded)
         self._nulled, self._isolate = cache(self._derive_nulled), cache(self._derive_isolate)
@@ -106,9 +105,10 @@ class Forms:
         """What a function returns, as (steps, senders, places)."""
         shape = function.steps, len(function.senders), len(function.places)
         reads = self._channels.before(function.deadline.horizon, self._viewer).reshape(1, -1)
-        call = Call(function, self._channels.slot_scale[:, : self._nodes.rows], self._singular)
+        unit, links = self._channels.slot_scale[:, : self._nodes.rows], self._channels.links
+        call = Call(function, unit, self._singular, bool(links.reports or links.overhead))
         slow = not function.is_batched
-        return self._graph.derive(call, reads, int(np.prod(shape)), slow).reshape(shape)
+        return self._graph.entries.derive(call, reads, int(np.prod(shape)), slow).reshape(shape)
 
     def _derive_precoded(self, family: Family, function: WeightFunction) -> Ints:
         """The links times a function's precoder, as (steps, listeners, places)."""
@@ -118,7 +118,7 @@ class Forms:
             links[:, :, None, function.senders], self.weights(function).swapaxes(1, 2)[:, None]
         )
         reads = np.concatenate(pairs, axis=-1)
-        products = self._graph.derive(inner_products, reads.reshape(-1, reads.shape[-1]), 1)
+        products = self._graph.entries.derive(inner_products, reads.reshape(-1, reads.shape[-1]), 1)
         return products.reshape(reads.shape[:-1])
 
     def _caused(self, family: Family, receiver: int, senders: tuple[int, ...]) -> _Matrix:
@@ -157,7 +157,7 @@ class Forms:
         else:
             start = instance.generic_rows(*shape)
         rule = Cancel(output, constants, np.ascontiguousarray(start), divide)
-        return self._graph.derive(rule, reads, start.size).reshape(-1, *shape)
+        return self._graph.entries.derive(rule, reads, start.size).reshape(-1, *shape)
 
     def _derive_isolate(self, family: Family, number: int) -> Ints:
         """An isolate's weights and then its size in its combination, as (blocks, entries)."""
@@ -165,7 +165,7 @@ class Forms:
         reads, output, constants = self._caused(family, nulling.receiver, keep)
         constants = np.ascontiguousarray(constants[:, family.touches[family.steps + number]])
         reads = np.hstack([reads, self._nulled(family, nulling)[:, combination]])
-        return self._graph.derive(Keep(output, constants), reads, constants.shape[1] + 1)
+        return self._graph.entries.derive(Keep(output, constants), reads, constants.shape[1] + 1)
 
 
 def _unit(entries: Ints, members: Ints) -> Form:

@@ -6,12 +6,13 @@ import numpy as np
 
 from linksim.arrays import Ints, Mask, Reals, group_by
 from linksim.channel.links import Links
-from linksim.compiler.channels import Channels
+from linksim.compiler.channels import AIR, Channels
 from linksim.compiler.classes import Classes
+from linksim.compiler.column import Column
 from linksim.compiler.forms import Forms
-from linksim.compiler.graph import Column, Graph, Terms
-from linksim.compiler.noises import Noise, noise_class
-from linksim.compiler.signatures import scramble
+from linksim.compiler.graph import Graph, Terms
+from linksim.compiler.noises import Noise, Noises
+from linksim.compiler.signatures import Hashes, by_size, scramble
 from linksim.compiler.solver import Solver
 from linksim.kernels.instructions import NONE
 from linksim.runtime.draws import Propagation
@@ -45,20 +46,34 @@ class Sends(NamedTuple):
         )
 
 
+class Quantised(NamedTuple):
+    """The outputs that are fed back through a quantiser."""
+
+    output: Column
+    error: Column
+    receiver: Column
+    quantiser_class: Column
+
+
 class Network:
     """The graph of a planned schedule, and where its signals are.
 
-    With `everything`, every receiver and antenna listens in every slot, needed or not.
+    With `everything`, every receiver and antenna listens in every slot, needed or not. The
+    reports are then those for receivers that model all of it, unless they go `by_plan`.
     """
 
-    def __init__(self, plan: Plan, links: Links, everything: bool) -> None:
+    def __init__(self, plan: Plan, links: Links, everything: bool, by_plan: bool = False) -> None:
         self.blocks, self.nodes, self.links = plan.blocks, plan.blocks.nodes, links
         slots = len(self.blocks.phase)
         self.propagation = Propagation(links.fading, slots)
-        self.graph = Graph(self.nodes.receivers, slots, links.fading)
-        self.channels = Channels(self.blocks, links, self.graph)
+        coherent = links.fading.coherent or bool(self.blocks.origins)
+        self.graph = Graph(self.nodes.receivers, slots, links.fading, coherent)
+        self.channels = Channels(plan, links, self.graph.entries, everything and not by_plan)
         self.solver = Solver(self.nodes, self.graph)
         self.gains, self.ridges = Classes(self.graph), self.solver.ridges
+        self.noises, self.quantisers = Noises(), Classes(self.graph)
+        self.quantised = Quantised(*(Column(np.int32) for _ in Quantised._fields))
+        self._fed_back: dict[int, Ints] = {}  # for a receiver's node: its outputs as quantised
         self.slot_gain = np.empty(slots, np.int32)  # the gain class of each slot
         self._needs, self._everything = plan.needs, everything
         self._copy = np.zeros(plan.needs.shape, np.int32)
@@ -79,17 +94,22 @@ class Network:
                 self._solve(step)
         self.sends = Sends(*(column.data for column in self._sends))
         self.estimates = self._copy[self.nodes.receiver_node(self.blocks.sink), self.blocks.symbol]
-        del self._copy, self._needs, self._forms
+        del self._copy, self._needs, self._forms, self._fed_back
         self.channels.forget()
 
     def without_noise(self) -> Tuning:
         """The tuning that leaves only the symbols, and needs no calibration."""
-        classes = noise_class(len(self.gains), 0)
-        return Tuning(np.ones((classes, 1)), np.ones((len(self.ridges), 1)), np.ones(1)).noiseless()
+        levels, ridges = np.ones((1 + len(self.noises), 1)), np.ones((len(self.ridges), 1))
+        unexplained = np.zeros((2, self.channels.link_power.size, 1))
+        return Tuning(levels, ridges, np.ones(1), unexplained).noiseless()
 
     def heard_by(self, receiver: int) -> Ints:
-        """The values of all of a receiver's outputs. They exist only with `everything`."""
-        return self.heard[self.blocks.heard_by(receiver)]
+        """The values of a receiver's outputs, and then of the errors of its quantisers.
+
+        They exist only with `everything`.
+        """
+        errors = self.quantised.error.data[self.quantised.receiver.data == receiver]
+        return np.concatenate([self.heard[self.blocks.heard_by(receiver)], errors])
 
     def _forms_of(self, node: int) -> Forms:
         if (viewer := self.channels.viewer(node)) not in self._forms:
@@ -124,7 +144,7 @@ class Network:
             np.arange(steps)[:, None],
             (abs(family.weights) ** 2).sum(axis=2),
             exact,
-            np.array(1 / sharing),
+            family.shares / sharing,
         )
         for column, field in zip(self._sends, fields, strict=True):
             column.extend(np.broadcast_to(field, sent.shape)[:, family.sending])
@@ -165,34 +185,77 @@ class Network:
         if not len(row):
             return
         signals, gain, active = signals[row, step], gain[row], family.sending[step]
-        listeners = np.full(len(row), listener)
-        scale = self.channels.scale(family, rows[row], listeners)
+        rows, sent, listeners = rows[row], sent[row, step], np.full(len(row), listener)
+        slots, scale = (
+            family.first_slot[rows] + step,
+            self.channels.scale(family, rows, step, listeners),
+        )
 
-        def noisy(inputs: Ints, terms: Terms, kind: Ints | int) -> Ints:
-            classes = noise_class(gain, kind)
+        def noisy(inputs: Ints, terms: Terms, kind: Ints | int, salt: Hashes | int = 0) -> Ints:
+            classes = self.noises.classify(kind, gain, slots, listener, salt)
             sources = self.graph.add_sources(classes, 1 / scale)
             stage = np.array(self.gains.stage)[gain]
-            salt = scramble(classes) + scramble(np.round(scale * 1e9))
+            salt = scramble(classes) + by_size(scale)
             return self.graph.combine(inputs, terms, sources, salt, stage)
 
         kind: Ints | int = Noise.RECEIVER
         if listener >= self.nodes.rows:
-            kind = Noise.ANTENNA_IDLE + ((family.owners[rows[row]] == node) & active).any(axis=1)
-        channels = self.channels.into(family, rows[row], step, listeners, None)
+            kind = Noise.ANTENNA_IDLE + ((family.owners[rows] == node) & active).any(axis=1)
+        channels = self.channels.into(family, rows, step, listeners, AIR)
         terms = Terms(((channels > 0) & active).astype(complex), channels)
-        self.heard[signals] = self._copy[node, signals] = heard = noisy(
-            sent[row, step], terms, kind
-        )
+        doubts = self._doubts(slots, listener, family.senders[rows], sent, active)
+        self.heard[signals] = self._copy[node, signals] = heard = noisy(sent, terms, kind, doubts)
+        feedback = self.links.feedback
+        if hearers and feedback and feedback.quantised:
+            fed = self._needs[np.c_[hearers], signals].any(axis=0)
+            values = self._quantise(heard[fed], slots[fed], listener)
+            self._copy[np.c_[hearers], signals[fed]] = values
+            self._fed_back.setdefault(node, np.zeros_like(self.heard))[signals[fed]] = values
+            return
         for transmitter in hearers:  # each over a link of its own
+            link = Terms(np.ones(1, complex))
             self._copy[transmitter, signals] = (
-                heard
-                if self.links.feedback is None
-                else noisy(heard[:, None], Terms(np.ones(1, complex)), Noise.FEEDBACK)
+                noisy(heard[:, None], link, Noise.FEEDBACK) if feedback else heard
             )
 
+    def _doubts(
+        self, slots: Ints, listener: int, ports: Ints, sent: Ints, active: Mask
+    ) -> Hashes | int:
+        """Equal for outputs in which the errors of the estimate of H have the same power."""
+        if not self.links.estimated:
+            return 0
+        kind = self.channels.estimate(slots[:, None], np.array(listener), ports)
+        link = scramble(self.channels.link_power[listener, ports].view(np.int64) + kind)
+        return np.asarray((scramble(link + self.graph.signature.data[sent]) * active).sum(axis=1))
+
+    def _quantise(self, heard: Ints, slots: Ints, listener: int) -> Ints:
+        """Each error is a value of its own, since the receiver that makes it knows it."""
+        if not len(heard):
+            return heard
+        graph, quantisers = self.graph, self.quantisers.classify(heard[:, None])
+        classes = self.noises.classify(Noise.QUANTISER, quantisers, slots, listener)
+        sources = graph.add_sources(classes, np.ones(len(heard)))
+        stage = np.array(self.quantisers.stage)[quantisers]
+        errors = graph.combine(
+            heard[:, None][:, :0], Terms(np.empty(0, complex)), sources, scramble(classes), stage
+        )
+        fields = heard, errors, np.full(len(heard), self.nodes.row_owner[listener]), quantisers
+        for column, field in zip(self.quantised, fields, strict=True):
+            column.extend(field)
+        return graph.combine(np.stack([heard, errors], axis=1), Terms(np.ones(2, complex)))
+
+    def _as_inputs(self, node: int, signals: Ints) -> Ints:
+        """A node's copies of some inputs. Its own outputs were sent as it had quantised them."""
+        if node not in self._fed_back:
+            return np.asarray(self._copy[node, signals])
+        fed = self._fed_back[node][signals]
+        return np.where(fed > 0, fed, self._copy[node, signals])
+
     def _solve(self, step: Solve) -> None:
-        copies = self._copy[step.node]
-        members = [copies[part.members()] for part in step.parts]
+        copies, members = self._copy[step.node], []
+        for part in step.parts:
+            inputs, outputs = np.hsplit(part.members(), [part.family.inputs.shape[1]])
+            members.append(np.hstack([self._as_inputs(step.node, inputs), copies[outputs]]))
         solved = self.solver.solve(step, members, self._forms_of(step.node))
         copies[step.signals] = solved[step.learns]
         if self._everything:
@@ -204,7 +267,7 @@ class Network:
         for alike in group_by(step.steps):
             rows, at, listeners = step.rows[alike], int(step.steps[alike[0]]), step.listeners[alike]
             terms, places = forms.output(family, rows, at, listeners)
-            inputs = self._copy[step.node, family.inputs[rows][:, places]]
+            inputs = self._as_inputs(step.node, family.inputs[rows][:, places])
             salt = self.graph.maker.size if family.functions else 0
             rebuilt = self.graph.combine(inputs, terms, NONE, salt)
             self._copy[step.node, family.output(rows, at, listeners)] = rebuilt

@@ -1,12 +1,12 @@
 """The kinds of noise, and the classes of sources that share one level."""
 
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 
-from linksim.arrays import Reals
+from linksim.arrays import Ints, Reals
 from linksim.channel.links import Links
+from linksim.compiler.signatures import Hashes, scramble
 from linksim.runtime.program import SYMBOL_CLASS
 
 
@@ -15,23 +15,45 @@ class Noise(IntEnum):
     FEEDBACK = 1
     ANTENNA_IDLE = 2  # at a full-duplex transmitter that is not sending
     ANTENNA_SENDING = 3
-
-
-def noise_class(gain_class: Any, kind: Any) -> Any:
-    """The source class of a noise of this kind, in a block of this gain class."""
-    return SYMBOL_CLASS + 1 + len(Noise) * gain_class + kind
+    QUANTISER = 4
 
 
 def variances(links: Links, power: Reals) -> Reals:
-    """The variance of each kind of noise, as (kinds, points)."""
-    variance = np.ones((len(Noise), len(power)))
-    variance[Noise.FEEDBACK] = links.feedback.noise(power) if links.feedback else 0
+    """Of each kind of noise, as (kinds, points). A quantiser's is over the power of its input."""
+    variance, feedback = np.ones((len(Noise), len(power))), links.feedback
+    variance[Noise.FEEDBACK] = feedback.noise(power) if feedback else 0
+    variance[Noise.QUANTISER] = (
+        feedback.quantised.error(power) if feedback and feedback.quantised else 0
+    )
     variance[Noise.ANTENNA_IDLE] = links.duplex.noise(power)
     variance[Noise.ANTENNA_SENDING] = links.duplex.noise(power) + links.duplex.residue(power)
     return variance
 
 
-def source_levels(links: Links, power: Reals, amplitudes: Reals) -> Reals:
-    """The amplitude of each source class as (classes, points), in the order of `noise_class`."""
-    noise = np.sqrt(variances(links, power)) / amplitudes[:, None]
-    return np.vstack([np.ones_like(power), noise.reshape(-1, len(power))])
+class Noises:
+    """The source classes after that of the symbols, each with its first member as an example."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[int, int] = {}
+        self._examples: list[Ints] = []
+
+    def __len__(self) -> int:
+        return len(self._examples)
+
+    @property
+    def examples(self) -> Ints:
+        """Each class's kind, its gain or quantiser class, and a slot and listener that have it."""
+        return np.array(self._examples, np.int64).reshape(-1, 4).T
+
+    def classify(
+        self, kind: Ints | int, gain: Ints, slots: Ints, listener: int, salt: Hashes | int = 0
+    ) -> Ints:
+        """The source class of some noises. `salt` marks what else sets their levels apart."""
+        fields = np.broadcast_arrays(kind, gain, slots, listener)
+        keys = scramble(fields[0] + len(Noise) * gain) + scramble(scramble(salt))
+        distinct, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        for key, member in zip(distinct.tolist(), first, strict=True):
+            if key not in self._numbers:
+                self._numbers[key] = SYMBOL_CLASS + 1 + len(self)
+                self._examples.append(np.array([field[member] for field in fields]))
+        return np.array([self._numbers[key] for key in distinct.tolist()], np.int32)[inverse]

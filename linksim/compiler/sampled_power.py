@@ -86,7 +86,7 @@ class Sampler:
         pools = [pool[: -(-samples // (batches * LANES))] for pool in pools]
         program = network.graph.program(tap(Op.KEEP, np.concatenate(pools)))
         starts = np.cumsum([0, *map(len, pools[:-1])])
-        if len(program.classes) == 1 and not (program.regularised or program.faulty_csit):
+        if len(program.classes) == 1 and not (program.regularised or program.on_copies):
             tuning = tuning.at(slice(1))  # no noise reaches these values, so all points are alike
         if any(derivation.slow for derivation in program.derivations):
             batches = -(-batches // draws)
@@ -126,7 +126,7 @@ def _powers_add(network: Network) -> bool:
     Distinct symbols and channel outputs are, on channels that are independent and of zero mean.
     """
     blocks = network.blocks
-    if blocks.follows_channel or network.links.fading.coherent:
+    if blocks.follows_channel or network.graph.coherent or network.links.fading.lacks_links:
         return False
     for family in blocks.families:
         used = family.weights != 0

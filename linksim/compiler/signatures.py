@@ -20,3 +20,8 @@ def in_order(values: NDArray[Any]) -> Hashes:
     """A hash of each row of integers, in which their order counts."""
     places = scramble(np.arange(values.shape[-1]))
     return np.asarray(scramble(scramble(values) + places).sum(axis=-1))
+
+
+def by_size(values: ArrayLike) -> Hashes:
+    """A hash of the first nine digits of each positive number."""
+    return scramble(np.round(np.log(values) * 1e9).astype(np.int64))

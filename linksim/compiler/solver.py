@@ -6,8 +6,9 @@ import numpy as np
 
 from linksim.arrays import Ints
 from linksim.compiler.classes import Classes
+from linksim.compiler.column import Column
 from linksim.compiler.forms import Form, Forms, join
-from linksim.compiler.graph import Column, Graph, Terms
+from linksim.compiler.graph import Graph, Terms
 from linksim.kernels.instructions import NONE
 from linksim.schedule.nodes import Nodes
 from linksim.schedule.systems import KNOWN, Relations, Solve
@@ -18,7 +19,7 @@ class Regularised(NamedTuple):
 
     equation: Column
     ridge_class: Column
-    csit_error: Column  # the error power that CSIT errors of unit variance put on its unknowns
+    faulty_power: Column  # the mean power of the coefficients with errors on its unknowns
 
 
 class Solver:
@@ -65,7 +66,7 @@ class Solver:
     def _ridge(self, equations: Ints, unknowns: int, terms: Terms) -> Ints:
         """Inverting a fading channel would give what is sent next an infinite mean power."""
         classes, height = self.ridges.classify(equations, unknowns), equations.shape[1]
-        errors = np.broadcast_to(self._graph.csit_error(terms) / height, len(equations))
+        errors = np.broadcast_to(self._graph.faulty_power(terms) / height, len(equations))
         fields = equations, classes.repeat(height), errors.repeat(height)
         for column, field in zip(self.regularised, fields, strict=True):
             column.extend(field)

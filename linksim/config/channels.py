@@ -10,6 +10,7 @@ from linksim.channel.snapshots import Snapshots
 from linksim.config.snapshots import Size, read_snapshots
 from linksim.errors import InputError, under
 from linksim.schedule.blocks import Schedule
+from linksim.schedule.facts import largest_share
 from linksim.theory.cases import Case
 
 _RAW_POWER_DB = (-200, 60)  # of snapshots that are not normalised
@@ -26,6 +27,8 @@ class ChannelReader:
         """The links of a scheme that has this many slots."""
         links = Links.model_construct(**{name: getattr(settings, name) for name in Links.names()})
         given = links.fading
+        if isinstance(source, Schedule):
+            check_shares(source, links)
         nodes = source.users, source.transmitters
         if given.gains_db and (shape := np.shape(given.gains_db)) != nodes:
             raise InputError(
@@ -52,8 +55,17 @@ class ChannelReader:
         return given.file and (self.folder / given.file).absolute()
 
 
+def check_shares(schedule: Schedule, links: Links) -> None:
+    if links.power != "average" and (share := largest_share(schedule)) > 1:
+        raise InputError(
+            f"{schedule.name} gives a transmitter {share:g} times its power limit; keep `powers` "
+            "at or below 1, or limit the mean with `power: average`",
+            "power",
+        )
+
+
 def _check(snapshots: Snapshots, slots: int, normalise: bool) -> None:
-    if len(snapshots.h) < slots:
+    if 1 < len(snapshots.h) < slots:
         raise InputError(
             f"a trial takes {slots:,} distinct snapshots, one per slot, and there are only "
             f"{len(snapshots.h):,}; give more, or use a shorter scheme"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from linksim import schemes
+from linksim.config.variation import Variation
 from linksim.measure.setup import Setup
 from linksim.schedule.blocks import Schedule
 from linksim.theory.cases import Case
@@ -22,6 +23,7 @@ class Curve:
     precision: float | None
     entry: Mapping[str, Any]  # the settings, written as an entry of `curves`
     label: str = ""
+    variation: Variation | None = None  # with it, `source` is only an example
 
     def schedule(self) -> Schedule:
         return self.source if isinstance(self.source, Schedule) else schemes.build_case(self.source)

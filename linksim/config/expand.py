@@ -1,6 +1,6 @@
 """From a config to its curves: lists are expanded, and everything is checked before any work."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from itertools import product
 from math import prod
@@ -17,6 +17,7 @@ from linksim.config.curve import Curve
 from linksim.config.document import Document
 from linksim.config.labels import distinct, entry_labels
 from linksim.config.settings import DEFAULT_SEED, MAX_SEED, CurveSettings, Options
+from linksim.config.variation import Variation
 from linksim.errors import InputError, under
 from linksim.measure.decoders import DECODERS, no_estimates
 from linksim.measure.setup import Candidate, Setup
@@ -25,11 +26,14 @@ from linksim.reading.values import read_keys, read_path, read_whole
 from linksim.schedule.blocks import Schedule, SideInformation
 from linksim.schedule.facts import side_of
 from linksim.schedule.planner import plan
+from linksim.schemes.custom import SchemeFunction
 from linksim.spelling import find_name, nearest_name
 from linksim.theory.cases import Case, CaseError
 
 TOP_KEYS = ("curves", "seed", *CurveSettings.model_fields)
 
+Given = Schedule | Callable[..., Schedule]
+"""A scheme as Python hands it over."""
 _Model = TypeVar("_Model", bound=Settings)
 
 
@@ -47,7 +51,7 @@ def read_config(path: Path) -> list[Curve]:
         raise document.locate(error) from None
 
 
-def expand_config(data: object, folder: Path, schedule: Schedule | None = None) -> list[Curve]:
+def expand_config(data: object, folder: Path, schedule: Given | None = None) -> list[Curve]:
     """The curves of a config. With `schedule`, they all use that one."""
     top = read_keys(data, TOP_KEYS)
     with under("seed"):
@@ -73,7 +77,7 @@ def expand_config(data: object, folder: Path, schedule: Schedule | None = None) 
             chosen = dict(zip(options, picked, strict=True))
             settings, curve = _curve(chosen, own.keys(), place, seed, reader, schedule)
             variants.setdefault(settings, curve)
-        labels = entry_labels(list(variants))
+        labels = entry_labels(variants)
         curves += [
             replace(c, label=text) for c, text in zip(variants.values(), labels, strict=True)
         ]
@@ -98,7 +102,7 @@ def _entries(top: dict[str, Any]) -> dict[Place, object]:
 
 
 def expand_call(
-    settings: Mapping[str, Any], seed: object, schedule: Schedule | None = None
+    settings: Mapping[str, Any], seed: object, schedule: Given | None = None
 ) -> list[Curve]:
     """The curves of one entry that comes from keyword arguments or flags."""
     try:
@@ -127,14 +131,21 @@ def _curve(
     entry: Place,
     seed: int,
     reader: ChannelReader,
-    schedule: Schedule | None,
+    schedule: Given | None,
 ) -> tuple[CurveSettings, Curve]:
     settings = _validate(CurveSettings, chosen, entry)
     try:
-        shared = settings.parameters and "parameters" not in own
-        if shared and not schemes.has_parameters(settings.scheme):
+        if (
+            schedule is None
+            and not schemes.has_parameters(settings.scheme)
+            and "parameters" not in own
+        ):
             settings = settings.model_copy(update={"parameters": ()})
-        source = schedule or _find_scheme(settings, reader.folder)
+        source, variation = _source(settings, reader.folder, schedule)
+        if settings.tune and not variation:
+            if "tune" in own:
+                raise InputError("only a function of your own has arguments to tune", "tune")
+            settings = settings.model_copy(update={"tune": ()})
         if isinstance(source, Schedule):
             name, slots, side = source.name, source.slots, side_of(source)
         else:
@@ -143,8 +154,13 @@ def _curve(
         settings = _applicable(
             settings, {k for k in own if chosen[k].value is not None}, name, side
         )
-        if isinstance(source, Schedule) and schedule is None:
-            plan(source)  # a wrong scheme is refused now, not after the curves before it
+        decoder = DECODERS[settings.decoder]
+        if (isinstance(source, Schedule) and schedule is None) or name == "tin":
+            # A wrong scheme is refused now, not after the curves before it.
+            plan(
+                source if isinstance(source, Schedule) else schemes.build_case(source),
+                decoder.needs_decodable,
+            )
         sizes = {"scheme": name, "users": source.users, "transmitters": source.transmitters}
         parameters = tuple(source.parameters.items())
         settings = settings.model_copy(update={**sizes, "parameters": parameters})
@@ -152,27 +168,62 @@ def _curve(
             links=reader.links(settings, source, slots),
             snr_db=settings.snr_db,
             draws=settings.draws,
-            decoder=DECODERS[settings.decoder],
+            decoder=decoder,
             modulation=settings.modulation,
+            outage=settings.outage,
         )
-        written = settings.model_dump(mode="json", exclude=set(missing_links(side)))
+        if setup.outage and setup.links.estimated:
+            raise InputError(
+                "with pilots or reports only the mean rate is known to be reachable, and one "
+                "trial's score is no rate; leave out outage, or those two",
+                "outage",
+            )
+        unused = [key for key in ("parameters", "tune") if not getattr(settings, key)]
+        written = settings.model_dump(mode="json", exclude={*missing_links(side), *unused})
         del written["fading"]["snapshots"]
         written["width"] = source.width
         if path := reader.path(settings.fading):  # so that the record runs from any folder
             written["fading"]["file"] = str(path)
-        if not parameters:
-            del written["parameters"]
-        curve = Curve(source, slots, setup, seed, settings.trials, settings.precision, written)
+        curve = Curve(
+            source,
+            slots,
+            setup,
+            seed,
+            settings.trials,
+            settings.precision,
+            written,
+            variation=variation,
+        )
         setup.decoder.check(Candidate(name, source.users, slots, curve.schedule), setup)
     except (InputError, CaseError) as error:
         raise _place(error, chosen, entry) from None
     return settings, curve
 
 
-def _find_scheme(settings: CurveSettings, folder: Path) -> Case | Schedule:
-    """A shipped scheme's checked size, or a user's schedule."""
-    sizes = settings.users, settings.transmitters, settings.width
-    return schemes.find(settings.scheme, folder, sizes, dict(settings.parameters))
+def _source(
+    settings: CurveSettings, folder: Path, given: Given | None
+) -> tuple[Case | Schedule, Variation | None]:
+    """A shipped scheme's checked size or a user's schedule, and how that varies over the points."""
+    if isinstance(given, Schedule):
+        return given, None
+    found = _find_scheme(settings, folder, given)
+    if isinstance(found, Case):
+        return found, None
+    if not (found.follows_snr or settings.tune):
+        return found(), None
+    variation = Variation(
+        found, dict(settings.tune), settings, DECODERS[settings.decoder].needs_decodable
+    )
+    return variation.example(settings.snr_db), variation
+
+
+def _find_scheme(
+    settings: CurveSettings, folder: Path, function: Callable[..., Schedule] | None = None
+) -> Case | SchemeFunction:
+    arguments = (settings.users, settings.transmitters, settings.width), dict(settings.parameters)
+    if function:
+        return SchemeFunction.of(function, *arguments)
+    return schemes.find(settings.scheme, folder, *arguments)
 
 
 def _applicable(
@@ -208,4 +259,4 @@ def read_schedule(given: Mapping[str, Any]) -> Schedule:
     """The schedule that `scheme` and its sizes name, unchecked for causality."""
     settings = _validate(CurveSettings, {k: Choice(value, (k,)) for k, value in given.items()})
     source = _find_scheme(settings, Path())
-    return source if isinstance(source, Schedule) else schemes.build_case(source)
+    return schemes.build_case(source) if isinstance(source, Case) else source()

@@ -1,22 +1,38 @@
 """Names for curves, from what sets them apart."""
 
+from collections.abc import Mapping
+
 from linksim.channel.links import Links, describe_links
+from linksim.config.curve import Curve
 from linksim.config.settings import CurveSettings
+from linksim.schedule.blocks import Schedule
 
 
-def _parts(settings: CurveSettings) -> dict[str, tuple[str, bool]]:
+def _antennas(counts: tuple[int, ...]) -> str:
+    if max(counts) == 1:
+        return ""
+    if len(counts) > 1 and len(set(counts)) == 1:
+        return f" ({counts[0]} antennas each)"
+    return f" ({'+'.join(map(str, counts))} antennas)"
+
+
+def _parts(settings: CurveSettings, source: object) -> dict[str, tuple[str, bool]]:
     """Words for each setting, and whether a curve's name needs them even where it stands alone."""
     s, changed = settings, describe_links(settings.changes())
     if s.fading.measured:
-        source = s.fading.file.name if s.fading.file else "snapshots"
-        changed["fading"] = " ".join(
-            filter(None, [source, s.fading.variable, changed.get("fading")])
-        )
+        file = s.fading.file.name if s.fading.file else "snapshots"
+        changed["fading"] = " ".join(filter(None, [file, s.fading.variable, changed.get("fading")]))
+    sending = hearing = ""
+    if isinstance(source, Schedule):
+        sending, hearing = _antennas(source.tx_antennas), _antennas(source.rx_antennas)
     usual = {name: Links.declared(name).usual for name in Links.names()}
     return {
         "scheme": (s.scheme, True),
-        "transmitters": (f"M={s.transmitters}", s.transmitters != s.users),
-        "users": (f"K={s.users}", True),
+        "transmitters": (
+            f"M={s.transmitters}{sending}",
+            s.transmitters != s.users or bool(sending),
+        ),
+        "users": (f"K={s.users}{hearing}", True),
         "width": (f"width {s.width or 'best'}", s.width is not None),
         **{f"{key}=": (f"{key}={value}", True) for key, value in s.parameters},
         "decoder": (s.decoder, s.decoder != CurveSettings.model_fields["decoder"].default),
@@ -28,9 +44,9 @@ def _parts(settings: CurveSettings) -> dict[str, tuple[str, bool]]:
     }
 
 
-def entry_labels(variants: list[CurveSettings]) -> list[str]:
+def entry_labels(variants: Mapping[CurveSettings, Curve]) -> list[str]:
     """A label for each of the curves that one entry of `curves` stands for."""
-    parts = [_parts(settings) for settings in variants]
+    parts = [_parts(settings, curve.source) for settings, curve in variants.items()]
     names = {name for each in parts for name in each}
     varying = {name for name in names if len({each.get(name, ("",))[0] for each in parts}) > 1}
     if not any(each["transmitters"][1] for each in parts):

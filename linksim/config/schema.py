@@ -22,7 +22,7 @@ def _as_typed(schema: dict[str, Any]) -> dict[str, Any]:
     if any(form.get("$ref", "").endswith("Link") for form in forms):
         forms.append({"enum": ["ideal"]})
     if {"$ref": "#/$defs/Fading"} in forms:
-        forms.append({"type": "string", "pattern": r"^rayleigh$|\.\w+$"})
+        forms.append({"type": "string", "pattern": r"^rayleigh$|^awgn$|\.\w+$"})
     notes = {key: schema[key] for key in ("description", "default") if key in schema}
     return notes | {"anyOf": [*forms, {"type": "array", "items": {"anyOf": forms}, "minItems": 1}]}
 
@@ -33,7 +33,7 @@ def config_schema() -> dict[str, Any]:
     own["scheme"]["anyOf"] = [{"enum": list(SIMULATED)}, {"type": "string", "pattern": r"\.py:"}]
     own["decoder"]["anyOf"] = [{"enum": list(DECODERS)}]
     own["modulation"]["anyOf"] = [{"enum": list(MODULATIONS)}, {"type": "null"}]
-    del own["parameters"]["default"]
+    del own["parameters"]["default"], own["tune"]["default"]
     label, point = own["label"], [{"type": "number"}, _NUMERALS]
     ends = {key: {"anyOf": point} for key in ("start", "step", "stop")}
     span = {

@@ -6,15 +6,16 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import PlainSerializer, WithJsonSchema
 
 from linksim.channel.links import Links
 from linksim.channel.modulation import MODULATIONS
-from linksim.errors import InputError
+from linksim.errors import InputError, under
 from linksim.measure.decoders import DECODERS
 from linksim.reading.ranges import read_snr
 from linksim.reading.settings import Reader, number, one_of, setting, whole
-from linksim.reading.values import read_decimal, read_whole
+from linksim.reading.values import read_decimal, read_truth, read_whole
 
 DEFAULT_SEED = 1
 MAX_SEED = 2**128
@@ -66,6 +67,24 @@ def read_parameters(given: Any) -> tuple[tuple[str, Any], ...]:
     return tuple(pairs)
 
 
+def read_bounds(given: Any) -> tuple[tuple[str, tuple[float, float]], ...]:
+    if not isinstance(given, Mapping) or not given:
+        raise ValueError(
+            f"expected each name with its range, as in {{share: [0, 1]}}, got {given!r}"
+        )
+    pairs = []
+    for name, span in given.items():
+        with under(str(name)):
+            ends = re.split(r":|\bto\b|\.\.", span) if isinstance(span, str) else span
+            if not np.iterable(ends) or isinstance(ends, Mapping) or len(ends := list(ends)) != 2:
+                raise ValueError(f"expected the two ends of a range, such as [0, 1], got {span!r}")
+            low, high = (float(read_decimal(end)) for end in ends)
+            if low >= high:
+                raise ValueError("the lower end comes first; give a fixed value under parameters")
+        pairs.append((str(name), (low, high)))
+    return tuple(pairs)
+
+
 class Options(Links):
     """The keys that may stand at the top of a config or on one curve."""
 
@@ -86,6 +105,9 @@ class Options(Links):
         one_of("modulation", MODULATIONS),
         absent=("none", "gaussian"),
     )
+    outage: bool = setting(
+        False, "Also keep the rate's distribution over trials.", Reader(read_truth), absent=()
+    )
 
 
 _SIZE = Reader(read_whole, "sizes")
@@ -105,5 +127,11 @@ class CurveSettings(Options):
     width: int | None = setting(None, "mu or nu; default: the best.", _SIZE, absent=("best",))
     parameters: _Pairs = setting(
         (), "Further arguments of the scheme's function.", Reader(read_parameters)
+    )
+    tune: _Pairs = setting(
+        (),
+        "Arguments of the scheme's function to choose at each SNR, as in {share: [0, 1]}.",
+        Reader(read_bounds, is_one=lambda _: True),
+        absent=(),
     )
     label: str | None = setting(None, "The curve's name in tables and plots.", Reader(_label))

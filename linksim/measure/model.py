@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from linksim.arrays import Complexes, Ints, Reals
+from linksim.arrays import Ints, Reals
 from linksim.errors import Checkpoint, carry_on
 from linksim.kernels.instructions import HEADER, NONE
-from linksim.kernels.lanes import allocate, by_trial
+from linksim.kernels.lanes import allocate
 from linksim.kernels.linearise import find_supports, linearise
+from linksim.kernels.streams import split_rows
 from linksim.runtime.draws import Draw, known_channels
 from linksim.runtime.program import Program, Tuning
 
@@ -75,8 +76,8 @@ class Model:
             np.arange(self.size) + np.repeat(first - self._starts[:-1], last - first)
         ]
         self.row: Ints = np.repeat(np.arange(program.places, dtype=np.int32), last - first)
-        self.fixed = not (program.regularised or program.faulty_csit)
-        """Whether the response is the same at every SNR."""
+        self.fixed = not (program.regularised or program.on_copies)
+        """Whether the response to the true channels is the same at every SNR."""
 
     @property
     def numbers(self) -> sparse.csr_array:
@@ -104,7 +105,7 @@ class Model:
 
         A response is followed by `spare` values, which are left to the caller.
         """
-        program, step = self.program, tuning.points if self.fixed else 1
+        program, step = self.program, tuning.points if self.fixed and not tuning.imagined else 1
         response = allocate(len(draw.channels), self.size + spare)
         scratch = (
             np.empty(program.registers, np.int64),
@@ -114,7 +115,7 @@ class Model:
         )
         layout = self._pool, self._supports, self._registers, self._starts
         for point in range(0, tuning.points, step):
-            channels = known_channels(program, draw, tuning.csit_error[point])
+            channels = known_channels(program, draw, tuning.at(slice(point, point + 1)))
             ridges = tuning.ridges[:, point].copy()
             for batches, _ in tiles(len(channels), 1, self.work):
                 code = program.code, program.constants, channels[batches], ridges
@@ -122,31 +123,32 @@ class Model:
                 checkpoint()
             yield slice(point, point + step), response
 
-    def scaled(
+    def each_point(
         self, draw: Draw, tuning: Tuning, checkpoint: Checkpoint = carry_on
-    ) -> Iterator[Reals]:
-        """At each point in turn, the response to sources of unit variance."""
+    ) -> Iterator[tuple[Reals, Reals]]:
+        """At each point in turn, the response, and the amplitude of the source of each entry."""
         for points, response in self.responses(draw, tuning, checkpoint):
             for point in range(points.start, points.stop):
-                amplitudes = self.amplitudes(tuning.at(slice(point, point + 1)))
-                yield response * amplitudes[self.column, None, None]
+                yield response, self.amplitudes(tuning.at(slice(point, point + 1)))[self.column]
 
 
 class Streams:
-    """Some rows of a model, which rise and estimate the sources `symbols`."""
+    """The first rows of a model, which estimate the sources `symbols`."""
 
-    def __init__(self, model: Model, rows: Ints, symbols: Ints) -> None:
-        self._entries, stream = model.entries(rows)
-        self._starts = np.searchsorted(stream, np.arange(len(rows)))
-        self._direct = np.flatnonzero(model.column[self._entries] == symbols[stream])
+    def __init__(self, model: Model, symbols: Ints) -> None:
+        edges = np.searchsorted(model.row, np.arange(len(symbols) + 1))
+        self._spans, self._direct = (
+            np.stack([edges[:-1], edges[1:]], axis=1),
+            np.full(len(symbols), NONE),
+        )
+        direct = np.flatnonzero(model.column[: edges[-1]] == symbols[model.row[: edges[-1]]])
+        self._direct[model.row[direct]] = direct
 
-    def split(self, scaled: Reals) -> tuple[Complexes, Reals]:
-        """Each estimate's gain on its symbol and the power of the rest, as (trials, rows)."""
-        entries = scaled[:, self._entries]
-        gain = by_trial(entries[:, self._direct])
-        entries[:, self._direct] = 0
-        rest = np.add.reduceat(np.einsum("bepl,bepl->bel", entries, entries), self._starts, axis=1)
-        return gain, rest.swapaxes(1, 2).reshape(gain.shape)
+    def quality(self, response: Reals, amplitudes: Reals) -> Reals:
+        """Each estimate's gain on its symbol and the power of the rest, as in `kernels.streams`."""
+        quality = allocate(len(response), len(self._direct), 2)
+        split_rows(response, amplitudes**2, self._spans, self._direct, quality)
+        return quality
 
 
 def _starts(sizes: Ints) -> Ints:

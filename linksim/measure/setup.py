@@ -26,11 +26,16 @@ class Setup:
     decoder: "Decoder"
     modulation: str | None = None
     soft: bool = False  # whether estimates must be unbiased, and come with their noise variances
+    outage: bool = False  # whether each trial's rate must be exact, given its channels
+
+    @property
+    def wants_estimates(self) -> bool:
+        return bool(self.modulation or self.soft)
 
     @property
     def estimated_draws(self) -> int:
-        """How many draws of each symbol the receivers must give estimates of."""
-        return self.draws if self.modulation or self.soft else 0
+        """How many draws of each symbol the receivers must estimate, if only to be scored."""
+        return self.draws if self.wants_estimates or self.links.estimated else 0
 
 
 class Candidate(NamedTuple):
@@ -64,7 +69,7 @@ class Decoded(NamedTuple):
 
     points: slice
     nats: Reals | None  # (batches, users, points, LANES); None leaves the rates of the signals
-    estimates: Layers | None  # with the symbols as the first places; needed with `estimated_draws`
+    estimates: Layers | None  # with the symbols as the first places; needed with `wants_estimates`
     noise: Reals | None = None  # (batches, symbols, LANES), at one point; needed with `soft`
 
 
@@ -89,6 +94,7 @@ class Decoder(ABC):
 
     name: ClassVar[str]
     needs_outputs: ClassVar[bool]  # all of each receiver's outputs, and not just those of the plan
+    needs_decodable: ClassVar[bool] = True  # a plan that returns every symbol without noise
     gives_estimates: ClassVar[bool]  # of each symbol, as error rates need
 
     @abstractmethod

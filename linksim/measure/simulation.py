@@ -19,7 +19,7 @@ from linksim.kernels.lanes import LANES, VALUE_BYTES
 from linksim.measure.error_rates import ErrorRates
 from linksim.measure.losses import LOST, Losses
 from linksim.measure.setup import Compiled, Setup
-from linksim.runtime.draws import Draw, draw_trials
+from linksim.runtime.draws import Draw, Part, draw_trials
 from linksim.runtime.passes import PASS_BYTES, Spread, run_passes
 from linksim.schedule.blocks import Schedule
 from linksim.schedule.planner import plan
@@ -51,31 +51,33 @@ class Simulation:
         self._sink = np.ascontiguousarray(schedule.sink, np.int64)
         self._qam = MODULATIONS[setup.modulation] if setup.modulation else None
         listening = setup.decoder.needs_outputs
-        network = Network(plan(schedule), setup.links, everything=listening)
+        planned = plan(schedule, setup.decoder.needs_decodable)
+        network = Network(planned, setup.links, everything=listening)
         self._propagation = network.propagation
         calibration = Calibration(network, np.array(setup.snr_db), checkpoint, spread)
         self.tuning = calibration.tuning
         power_taps, self._meters = meter_power(network, calibration, setup.draws)
 
-        taps = [tap(Op.RATE, network.estimates, user=schedule.sink), power_taps]
+        # Where the plan has no estimate of a symbol, the symbol itself holds its place.
+        estimates = network.symbols if planned.undecoded else network.estimates
+        taps = [tap(Op.RATE, estimates, user=schedule.sink), power_taps]
         heard = [network.heard_by(rx) for rx in range(schedule.users) if listening]
-        self._decodes = listening or bool(setup.estimated_draws)
+        modelled = listening or setup.outage or setup.links.estimated
+        self._decodes = modelled or setup.wants_estimates
         if self._decodes:
-            taps.append(tap(Op.KEEP, np.concatenate([network.estimates, *heard])))
+            taps.append(tap(Op.KEEP, np.concatenate([estimates, *heard])))
         self.program = network.graph.program(*taps)
-        self._scoring, self._scored_sources = replace(self.program, places=0), None
-        if listening:  # such a decoder gives the rates, so only the senders need to run
-            self._scoring = network.graph.program(power_taps, like=self.program)
-            order = np.argsort(self.program.sources)
-            found = np.searchsorted(self.program.sources, self._scoring.sources, sorter=order)
-            self._scored_sources = order[found]
+        self._senders = None
+        if modelled:  # the decoder then gives the rates, so only the senders need to run
+            senders = network.graph.program(power_taps, like=self.program)
+            self._senders = Part.of(self.program, senders)
         # Symbols are the graph's first sources.
         self._symbols = np.argsort(self.program.sources)[: schedule.symbols]
         ends = schedule.symbols + np.cumsum([0, *map(len, heard)])
         outputs = [np.arange(*span) for span in pairwise(ends)]
         self.compiled = Compiled(setup, network, self.program, self.tuning, self._symbols, outputs)
         self._losses = None
-        if setup.links.fading.may_be_singular:
+        if setup.links.fading.may_be_singular and not planned.undecoded:
             self._losses = Losses(network, network.estimates, self.program)
         self.receivers = setup.decoder.prepare(self.compiled, checkpoint)
 
@@ -85,7 +87,8 @@ class Simulation:
         program = self.program
         layer = program.registers * self._draws * VALUE_BYTES
         drawn = (
-            len(program.channels.scale) * (1 + program.faulty_csit)
+            len(program.channels.scale)
+            * (1 + bool(program.on_copies or self.compiled.setup.links.estimated))
             + len(program.sources) * self._draws
         )
         decoding = self.receivers.values + self.receivers.scratch
@@ -114,9 +117,12 @@ class Simulation:
         rng = np.random.default_rng(symbol_seed)
         for draw in self.draw(trial_seed, trials):
             rates, power = self._measure_signals(draw, checkpoint, spread)
+            scored = self.compiled.setup.links.estimated
+            if scored:  # on the Gaussian symbols, before a modulation takes their place
+                self._decode(draw, rates, None, checkpoint)
             errors = self._modulate(draw, rng)
-            if self._decodes:
-                self._decode(draw, rates, errors, checkpoint)
+            if errors or (self._decodes and not scored):
+                self._decode(draw, None if scored else rates, errors, checkpoint)
             counted = (errors.rates(), errors.shares) if errors else ()
             lost = int((draw.lost.max(axis=1) * draw.live).sum()) if self._losses else 0
             yield Trials(rates, draw.live, power, *counted)._replace(lost=lost)
@@ -134,23 +140,24 @@ class Simulation:
     ) -> tuple[Reals, Reals]:
         """Zero-forcing rates (or room for a decoder's) and powers, from Gaussian symbols."""
         parts, energy = [], np.empty_like(self._meters.weights)
-        if self._scored_sources is not None:
-            draw = draw._replace(sources=draw.sources.take(self._scored_sources, axis=1))
-        for result in run_passes(self._scoring, self.tuning, draw, spread):
+        program = replace(self.program, places=0)
+        if self._senders:
+            program, draw = self._senders.program, self._senders.draw(draw)
+        for result in run_passes(program, self.tuning, draw, spread):
             parts.append(result.rates)
             energy[:, result.points] = result.energy
             checkpoint()
         power = self._meters.power(energy)
-        if not self._scoring.users:
+        if self._senders:
             return np.zeros((len(draw.channels), self._users, self.tuning.points, 2, LANES)), power
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2), power
 
     def _decode(
-        self, draw: Draw, rates: Reals, errors: ErrorRates | None, checkpoint: Checkpoint
+        self, draw: Draw, rates: Reals | None, errors: ErrorRates | None, checkpoint: Checkpoint
     ) -> None:
         """Count errors if there is a modulation, and overwrite `rates` if there is a decoder."""
         for points, nats, estimates, _ in self.receivers.decode(draw, checkpoint):
-            if nats is not None:
+            if nats is not None and rates is not None:
                 rates[:, :, points, 0] = nats / (np.log(2) * self._slots)
             if errors and estimates:
                 errors.count(estimates)

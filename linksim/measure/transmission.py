@@ -12,12 +12,21 @@ from linksim.measure.simulation import Simulation
 
 @dataclass(frozen=True, eq=False)
 class Transmission:
-    """What the receivers made of N symbols in each trial: estimate = symbol + noise."""
+    """What the receivers made of N symbols in each trial, as `transmit` returns it.
 
-    estimates: Complexes  # (trials, N), unbiased
-    noise_var: Reals  # (trials, N): the mean power of noise and interference, given the channels
-    source: Ints  # (N,): each symbol's transmitter, counted from 0
-    sink: Ints  # (N,): each symbol's receiver
+    estimates: (trials, N), unbiased: each is its symbol plus noise.
+    noise_var: (trials, N), the mean power of that noise and interference, given the channels.
+    source, sink: (N,), each symbol's transmitter and receiver, counted from 0.
+
+    >>> import linksim
+    >>> linksim.transmit(linksim.build("tdma", users=2), [[1, -1]] * 3).noise_var.shape
+    (3, 2)
+    """
+
+    estimates: Complexes
+    noise_var: Reals
+    source: Ints
+    sink: Ints
 
 
 def send(simulation: Simulation, symbols: Complexes, seed: int) -> Transmission:

@@ -11,10 +11,10 @@ from linksim.compiler.calibration import Calibration
 from linksim.compiler.graph import tap
 from linksim.compiler.network import Network
 from linksim.errors import InputError, RunError, SchemeError
-from linksim.kernels.instructions import Op
+from linksim.kernels.instructions import NONE, Op
 from linksim.kernels.lanes import LANES, allocate, by_trial
 from linksim.measure.losses import Losses
-from linksim.runtime.draws import Draw, Normals, derive, draw_trials
+from linksim.runtime.draws import Draw, Normals, derive, draw_trials, known_channels
 from linksim.runtime.passes import run_passes
 from linksim.schedule.blocks import Schedule
 from linksim.schedule.naming import signal_name
@@ -25,25 +25,38 @@ from linksim.schedule.planner import plan
 class Trace:
     """One trial with M transmit antennas, K receive antennas and N symbols. Indices start at 0.
 
-    Antennas are counted node after node.
+    `trace` returns it. Antennas are counted node after node.
+
+    h: (slots, K, M), the channels.
+    x, y: (slots, M, draws) and (slots, K, draws), what was sent and what was heard.
+    duplex_h, duplex_y: (slots, M, M) and (slots, M, draws) between transmitters, or None.
+    symbols, estimates: (N, draws), of unit variance.
+    source, sink: (N,), each symbol's transmitter and receiver.
+    h_estimate: with `pilots` or `reports`, the h that the nodes work from; 0 for unused links.
+
+    >>> import linksim
+    >>> t = linksim.trace(linksim.build("x-of", users=2), draws=10_000)
+    >>> round(float((t.y - t.h @ t.x).var()), 1)  # the noise
+    1.0
     """
 
-    h: Complexes  # (slots, K, M)
-    x: Complexes  # (slots, M, draws)
-    y: Complexes  # (slots, K, draws)
-    duplex_h: Complexes | None  # (slots, M, M)
-    duplex_y: Complexes | None  # (slots, M, draws)
-    symbols: Complexes  # (N, draws)
-    estimates: Complexes  # (N, draws)
-    source: Ints  # (N,)
-    sink: Ints  # (N,)
+    h: Complexes
+    x: Complexes
+    y: Complexes
+    duplex_h: Complexes | None
+    duplex_y: Complexes | None
+    symbols: Complexes
+    estimates: Complexes
+    source: Ints
+    sink: Ints
+    h_estimate: Complexes | None = None
 
 
 class Tracer:
     """Runs a sweep's kernels with every node listening, and the draws side by side in the lanes."""
 
     def __init__(self, schedule: Schedule, links: Links, snr_db: float) -> None:
-        network = Network(plan(schedule), links, everything=True)
+        network = Network(plan(schedule), links, everything=True, by_plan=True)
         blocks = network.blocks
         calibration, sends = Calibration(network, np.array([snr_db]), lambda: None), network.sends
         self._schedule, self._propagation, self._sends = schedule, network.propagation, sends
@@ -69,6 +82,13 @@ class Tracer:
         every = self._propagation.matrices(self._link_power, channel_seed, 1)[0]
         _replace("h", every[:, :rows], h)
         _replace("duplex_h", every[:, rows:], duplex_h)
+        held = every[self._network.blocks.origin, np.arange(every.shape[1])]
+        if h is not None and len(moved := np.argwhere(held != every)):
+            raise InputError(
+                f"h[{moved[0, 0]}, {moved[0, 1]}] differs from the earlier slot that has the same "
+                "state; give both the same row"
+            )
+        every = held
 
         wanted = program.channels
         errors = by_trial(Normals(error_seed).draw(1, wanted.scale, 1))[0, :, 0]
@@ -102,10 +122,19 @@ class Tracer:
             # The kernels leave out a transmitter's own signal, which it can cancel exactly.
             antenna_h = every[:, rows:]
             antenna_y = heard[:, rows:] + (antenna_h * (owner[:, None] == owner)) @ x
-        nodes = schedule.source, schedule.sink
-        return Trace(
-            every[:, :rows], x, heard[:, :rows], antenna_h, antenna_y, symbols, estimates, *nodes
-        )
+        signals = every[:, :rows], x, heard[:, :rows], antenna_h, antenna_y, symbols, estimates
+        return Trace(*signals, schedule.source, schedule.sink, self._estimate(channels))
+
+    def _estimate(self, channels: Reals) -> Complexes | None:
+        if not self._network.links.estimated:
+            return None
+        wanted, origin = self._program.channels, self._network.blocks.origin
+        seen = known_channels(self._program, Draw(channels, channels, 1), self._tuning.believed)
+        true = np.flatnonzero(wanted.truth == NONE)[1:]
+        h = np.zeros((len(origin), self._link_power.size), complex)
+        h[wanted.slot[true], wanted.link[true]] = by_trial(seen)[0, true]
+        h = h.reshape(len(h), *self._link_power.shape) * self._scale[..., None]
+        return np.asarray(h[origin, np.arange(origin.shape[1])][:, : self._nodes.rows])
 
     def _check_solves(self, channels: Reals) -> None:
         """Refuse channels that leave an unknown of a receiver open."""

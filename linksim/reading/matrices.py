@@ -47,13 +47,14 @@ def read_matrix(value: Any, low: float, high: float, unit: str) -> tuple[tuple[f
                 "make all rows equally long"
             )
         try:
-            matrix.append(tuple(_entry(each, low, high, unit) for each in row))
+            matrix.append(tuple(read_level(each, low, high, unit) for each in row))
         except ValueError as error:
             raise ValueError(f"row {number}: {error}") from None
     return tuple(matrix)
 
 
-def _entry(value: object, low: float, high: float, unit: str) -> float:
+def read_level(value: object, low: float, high: float, unit: str) -> float:
+    """A number in a range, or in dB minus infinity."""
     if unit.lower() == "db" and _NO_POWER.fullmatch(tidy(str(value))):
         return -math.inf
     return float(within(read_decimal(value, unit.lower()), low, high, f" {unit}")) + 0.0

@@ -102,12 +102,17 @@ class Settings(BaseModel):
             if not cls.declared(name).means_absent(value):
                 with under(name):
                     values[name] = cls.declared(name).reader.read(value)
-        return values
+        return cls._complete(values)
 
     @classmethod
     def _expand(cls, data: object) -> object:
         """Write out a shorthand."""
         return data
+
+    @classmethod
+    def _complete(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """Fill in the defaults that depend on what is given."""
+        return given
 
 
 def checked(error: ValidationError) -> InputError:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
 from typing import Any, NamedTuple
@@ -11,9 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from linksim.arrays import Reals
+from linksim.channel.costs import airtime
+from linksim.compiler.channels import bill_of
 from linksim.config.curve import Curve
 from linksim.errors import Checkpoint, RunError, carry_on
 from linksim.kernels.lanes import LANES
+from linksim.measure.pointwise import Pointwise
 from linksim.measure.setup import Setup
 from linksim.measure.simulation import Simulation, Trials
 from linksim.runs.identity import functions_digest
@@ -21,6 +24,8 @@ from linksim.runs.statistics import Averager
 from linksim.runtime.passes import Spread
 from linksim.schedule.blocks import Schedule
 from linksim.schedule.facts import fingerprint, functions_of
+from linksim.schedule.planner import plan
+from linksim.store.outage import Histograms
 from linksim.store.tally import Chunk, Tally
 
 # Raise this with any change to what a chunk computes or stores, and say in `engine_version` which
@@ -60,6 +65,27 @@ class Job:
     schedule: Schedule
     setup: Setup
     seed: int
+    by_point: tuple[Schedule, ...] = ()  # if they differ; `schedule` is then the last
+
+    @property
+    def schedules(self) -> tuple[Schedule, ...]:
+        """One for all points, or one for each."""
+        return self.by_point or (self.schedule,)
+
+    @cached_property
+    def bills(self) -> list[dict[str, float]]:
+        whole_model, plans = (
+            self.setup.decoder.needs_outputs,
+            (plan(each, False) for each in self.schedules),
+        )
+        return [bill_of(each, self.setup.links, whole_model).per_slot() for each in plans]
+
+    @cached_property
+    def airtime(self) -> Reals | None:
+        if not self.setup.links.overhead:
+            return None
+        bill = {name: np.array([each[name] for each in self.bills]) for name in self.bills[0]}
+        return airtime(self.setup.links, bill, 10 ** (np.array(self.setup.snr_db) / 10))
 
     @cached_property
     def _draws(self) -> dict[str, Any]:
@@ -67,19 +93,25 @@ class Job:
         return {
             "seed": self.seed,
             "schedule": fingerprint(self.schedule),
-            "links": self.setup.links.changes(),
+            "links": self.setup.links.model_copy(update={"overhead": None}).changes(),
             "draws": self.setup.draws,
         }
 
     @cached_property
     def identity(self) -> dict[str, Any]:
-        measured = {
+        measured: dict[str, Any] = {
+            "links": self.setup.links.changes(),
             "snr_db": list(self.setup.snr_db),
             "decoder": self.setup.decoder.name,
             "modulation": self.setup.modulation,
         }
-        if functions := functions_digest(self.schedule, self.setup.links.fading):
-            measured["functions"] = functions
+        digests = (functions_digest(each, self.setup.links.fading) for each in self.schedules)
+        further = {
+            "functions": "".join(filter(None, digests)),
+            "by_point": list(map(fingerprint, self.by_point)),
+            "outage": self.setup.outage,
+        }
+        measured |= {name: value for name, value in further.items() if value}
         return {"engine": engine_version(self.schedule, self.setup), **self._draws, **measured}
 
     @property
@@ -92,27 +124,40 @@ class Job:
 
 
 class Prepared(NamedTuple):
-    simulation: Simulation
+    simulation: Simulation | Pointwise
     snr_db: Reals
     entropy: int
+    airtime: Reals | None
+    outage: bool
 
 
 def prepare(job: Job, checkpoint: Checkpoint = carry_on, spread: Spread = map) -> Prepared:
-    simulation = Simulation(job.schedule, job.setup, checkpoint, spread)
-    return Prepared(simulation, np.array(job.setup.snr_db), job.entropy)
+    rest = job.setup, checkpoint, spread
+    simulation = Pointwise(job.by_point, *rest) if job.by_point else Simulation(job.schedule, *rest)
+    return Prepared(
+        simulation, np.array(job.setup.snr_db), job.entropy, job.airtime, job.setup.outage
+    )
 
 
 def run_chunk(
     prepared: Prepared, chunk: Chunk, checkpoint: Checkpoint = carry_on, spread: Spread = map
 ) -> Tally:
-    simulation, snr_db, entropy = prepared
+    simulation, snr_db, entropy, share, outage = prepared
     seed = np.random.SeedSequence(entropy, spawn_key=(chunk.number,))
     total, averager = None, Averager(snr_db)
     with np.errstate(all="ignore"):  # what is not finite is reported below, with its place
         for trials in simulation.run(seed, chunk.trials, checkpoint, spread):
-            tally = Tally(averager.moments(trials), trials.power, trials.lost)
+            net = (
+                trials
+                if share is None
+                else trials._replace(rates=trials.rates * share[:, None, None])
+            )
+            tally = Tally(averager.moments(net), trials.power, trials.lost)
             if not (np.isfinite(tally.moments.mean).all() and np.isfinite(tally.power).all()):
                 raise RunError(_not_finite(trials, snr_db, chunk))
+            if outage:
+                gross = np.moveaxis(trials.rates[:, :, :, 0], -1, 1)[trials.live > 0]
+                tally = replace(tally, outage=Histograms.of(gross))
             total = tally if total is None else total + tally
     assert total is not None
     return total

@@ -19,8 +19,9 @@ import numpy as np
 from linksim.channel.fading import Fading
 from linksim.runtime.draws import Propagation
 from linksim.schedule.blocks import Schedule
-from linksim.schedule.builder import Air, Builder, Signal
+from linksim.schedule.builder import Builder
 from linksim.schedule.facts import functions_of, nodes_of
+from linksim.schedule.handles import Air, Signal
 
 _PROBE_BATCHES = 8
 _STANDARD = sysconfig.get_path("stdlib")

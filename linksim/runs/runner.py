@@ -10,12 +10,16 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing, suppress
 from pathlib import Path
 
+import numpy as np
+
+from linksim.arrays import Reals
 from linksim.config.curve import Curve
 from linksim.errors import InputError, RunError, SchemeError
 from linksim.progress import Progress
 from linksim.runs import limits
 from linksim.runs.backends import Backend
 from linksim.runs.chunks import Job, chunks_of
+from linksim.runs.search import best_places, search_work
 from linksim.runs.summary import summarise
 from linksim.store.fields import Stopped
 from linksim.store.result import Result
@@ -33,7 +37,7 @@ def run_curves(
     results: list[Result],
 ) -> None:
     """Append each curve's result to `results`. On Ctrl-C, that includes the unfinished one."""
-    clock.total = sum(curve.trials * curve.effort for curve in curves)
+    clock.total = sum(curve.trials * curve.effort + search_work(curve) for curve in curves)
     for curve in curves:
         try:
             _run_curve(curve, backend, folder, clock, results)
@@ -53,7 +57,7 @@ def _run_curve(
     curve: Curve, backend: Backend, folder: Path | None, clock: Progress, results: list[Result]
 ) -> None:
     clock.step = f"building {curve.label}"
-    job = Job(curve.schedule(), curve.setup, curve.seed)
+    job, tuned = _job(curve, clock)
     samples = Samples(folder, job.key, {"scheme": job.schedule.name, **job.identity})
     total: Tally | None = None
     stopped: Stopped = "trials"
@@ -70,10 +74,21 @@ def _run_curve(
                     break
     except KeyboardInterrupt:
         if total is not None:
-            results.append(summarise(curve, job.schedule, total, "interrupted"))
+            results.append(summarise(curve, job, tuned, total, "interrupted"))
         raise
     assert total is not None
-    results.append(summarise(curve, job.schedule, total, stopped))
+    results.append(summarise(curve, job, tuned, total, stopped))
+
+
+def _job(curve: Curve, clock: Progress) -> tuple[Job, dict[str, Reals]]:
+    """The job of a curve, and the values that were tuned for it at each point."""
+    if not (variation := curve.variation):
+        return Job(curve.schedule(), curve.setup, curve.seed), {}
+    places = best_places(curve, clock)
+    by_point = tuple(map(variation.at, curve.setup.snr_db, places))
+    values = list(map(variation.values, places))
+    tuned = {name: np.array([each[name] for each in values]) for name in variation.bounds}
+    return Job(by_point[-1], curve.setup, curve.seed, by_point), tuned
 
 
 def _precise_enough(curve: Curve, tally: Tally) -> bool:

@@ -6,23 +6,33 @@ from typing import Any
 import numpy as np
 
 from linksim.arrays import Reals
+from linksim.channel.costs import gifts
 from linksim.channel.modulation import MODULATIONS
 from linksim.channel.yardsticks import Medium, tdma_rate
 from linksim.config.curve import Curve
+from linksim.measure.dimensions import count_dimensions
+from linksim.runs.chunks import Job
 from linksim.runs.statistics import has_converged, split
-from linksim.schedule.blocks import SIDE_INFORMATION, Schedule, SideInformation, combine_sides
-from linksim.schedule.facts import is_time_sharing, nodes_of, side_of, slots_sent
+from linksim.schedule.blocks import SIDE_INFORMATION, SideInformation, combine_sides
+from linksim.schedule.facts import holds_channels, is_time_sharing, nodes_of, side_of, slots_sent
+from linksim.schedule.planner import plan
 from linksim.store.comparison import compare
 from linksim.store.fields import Stopped
 from linksim.store.result import Result
 from linksim.store.tally import Tally
 
 
-def summarise(curve: Curve, schedule: Schedule, tally: Tally, stopped: Stopped) -> Result:
+def summarise(
+    curve: Curve, job: Job, tuned: dict[str, Reals], tally: Tally, stopped: Stopped
+) -> Result:
+    schedule, planned = job.schedule, plan(job.schedule, decodable=False)
     setup, trials, side = curve.setup, tally.moments.count, side_of(schedule)
     snr_db, links = np.array(setup.snr_db), setup.links.changes()
     mean = split(tally.moments.mean, snr_db, schedule.users)
     ci95 = split(tally.moments.ci95, snr_db, schedule.users)
+    can_lose = setup.links.fading.may_be_singular and not planned.undecoded
+    energy = _energy(job, tally.power / trials)
+    power = energy / schedule.slots if setup.links.power == "average" else tally.power / trials
     measured: dict[str, Any] = {
         "label": curve.label,
         "scheme": schedule.name,
@@ -38,7 +48,13 @@ def summarise(curve: Curve, schedule: Schedule, tally: Tally, stopped: Stopped) 
         "links": links,
         "ideal_links": setup.links.ideal,
         "snapshot_scale": setup.links.fading.snapshot_scale,
-        "lost_share": tally.lost / trials if setup.links.fading.may_be_singular else None,
+        "lost_share": tally.lost / trials if can_lose else None,
+        "bill": job.bills[-1],
+        "airtime": job.airtime,
+        "optimistic": gifts(setup.links, job.bills[-1], setup.decoder.needs_outputs, side.duplex),
+        "dimensions": count_dimensions(planned, setup.links.fading),
+        "tuned": tuned,
+        "outage": tally.outage,
         "symbols": schedule.symbols,
         "slots": schedule.slots,
         "trials": trials,
@@ -49,8 +65,8 @@ def summarise(curve: Curve, schedule: Schedule, tally: Tally, stopped: Stopped) 
         "sum_rate_ci95": ci95.sum_rate,
         "user_rates": mean.user_rates,
         "user_rates_ci95": ci95.user_rates,
-        "tx_power": tally.power.max(axis=0) / trials,
-        "tdma_rate": tdma_rate(snr_db, setup.links.fading, nodes_of(schedule)),
+        "tx_power": power.max(axis=0),
+        "tdma_rate": tdma_rate(snr_db, setup.links, nodes_of(schedule)),
         "local_slope": mean.slopes,
         "local_slope_ci95": ci95.slopes,
         "dof_measured": mean.top_slope,
@@ -61,13 +77,25 @@ def summarise(curve: Curve, schedule: Schedule, tally: Tally, stopped: Stopped) 
         measured[name] = rate = getattr(mean, name)
         measured[f"{name}_ci95"] = _error_interval(rate, getattr(ci95, name), trials)
     if setup.modulation:
-        energy = slots_sent(schedule) @ tally.power / trials  # of one schedule, over P
         bits = schedule.symbols * MODULATIONS[setup.modulation].bits
-        measured["ebn0_db"] = snr_db + 10 * np.log10(energy / bits)
+        measured["ebn0_db"] = snr_db + 10 * np.log10(energy.sum(axis=0) / bits)
     medium = Medium(
-        schedule.tx_antennas, schedule.rx_antennas, links, side.all_symbols, side.current
+        schedule.tx_antennas,
+        schedule.rx_antennas,
+        links,
+        side.all_symbols,
+        side.current,
+        holds_channels(schedule),
     )
     return Result(**measured, **compare(measured, medium, is_time_sharing(schedule)))
+
+
+def _energy(job: Job, power: Reals) -> Reals:
+    """What each transmitter radiates in one schedule, over P, as (transmitters, points)."""
+    slots = np.stack(list(map(slots_sent, job.schedules)), axis=-1)
+    by_phase = np.zeros((*slots.shape[:2], power.shape[1]))
+    by_phase[slots.any(axis=2)] = power
+    return np.asarray((by_phase * slots).sum(axis=0))
 
 
 def _kinds(side: SideInformation) -> str:

@@ -17,6 +17,7 @@ class Call:
     function: WeightFunction
     unit: Reals  # (slots, rows of H): an entry of 1 is this in the model's units
     may_fail: bool
+    billed: bool
 
     def __call__(self, channels: Reals, reads: Ints, writes: Ints) -> None:
         batches, entries = len(channels), reads.reshape(-1, *self.function.h_shape)
@@ -28,7 +29,7 @@ class Call:
             h *= self.unit[slot, :, None, None, None]
             return h.reshape(*self.function.h_shape, -1).transpose(2, 0, 1)
 
-        weights = self.function.weights(fetch, batches * LANES, self.may_fail).reshape(
+        weights = self.function.weights(fetch, batches * LANES, self.may_fail, self.billed).reshape(
             batches, LANES, -1
         )
         channels[:, writes[0], 0] = weights.real.swapaxes(1, 2)

@@ -8,10 +8,11 @@ import numpy as np
 
 from linksim.arrays import Complexes, Ints, Reals
 from linksim.channel.fading import Fading
+from linksim.kernels.gather import copy_with_errors
 from linksim.kernels.instructions import NONE
 from linksim.kernels.lanes import LANES, VALUE_BYTES, allocate, by_trial
 from linksim.kernels.normals import correlate, draw_normals, new_state
-from linksim.runtime.program import Coefficients, Program
+from linksim.runtime.program import Coefficients, Program, Tuning
 from linksim.runtime.replay import Player
 
 # For the random numbers drawn at once. With fewer, threads wait for the GIL.
@@ -61,9 +62,8 @@ class Propagation(NamedTuple):
     def matrices(self, link_power: Reals, seed: np.random.SeedSequence, batches: int) -> Complexes:
         """Every link in every slot, as (trials, slots, listeners, ports)."""
         slot, link = np.divmod(np.arange(-1, self.slots * link_power.size), link_power.size)
-        wanted = Coefficients(
-            slot, link, np.sqrt(link_power).ravel()[link], np.full(len(link), NONE)
-        )
+        true = np.full(len(link), NONE)
+        wanted = Coefficients(slot, link, np.sqrt(link_power).ravel()[link], true, true)
         drawn = by_trial(Fader(wanted, self, seed).draw(batches))[:, 1:]
         return drawn.reshape(-1, self.slots, *link_power.shape)
 
@@ -82,7 +82,7 @@ class Fader:
         )
 
     def draw(self, batches: int) -> Reals:
-        """(batches, coefficients) lanes. A faulty copy holds its error at unit SNR."""
+        """(batches, coefficients) lanes. A copy holds its error, at the size of `scale`."""
         scale, fading = self._wanted.scale, self._fading
         if fading.kind == "rayleigh" and not fading.correlation:
             values = self._normals.draw(batches, scale, 1)[:, :, 0]
@@ -154,13 +154,37 @@ def derive(program: Program, channels: Reals, faulty: bool = False) -> Reals:
     return channels
 
 
-def known_channels(program: Program, draw: Draw, error: float) -> Reals:
-    """The channels, with each faulty copy off by errors of root mean square `error`."""
-    channels, wanted = draw.channels, program.channels
-    copies = np.flatnonzero(wanted.truth >= 0)
-    if not len(copies):
-        return channels
-    seen = allocate(*channels.shape[:2])
-    seen[:] = channels
-    seen[:, copies] = channels[:, wanted.truth[copies]] + error * channels[:, copies]
+def known_channels(program: Program, draw: Draw, at: Tuning) -> Reals:
+    """The channels at the first point of `at`, with every estimate and faulty copy filled in.
+
+    An estimate that explains the share r of H is r H, plus noise of r (1 - r) times its power.
+    """
+    if not (program.on_copies or at.imagined):
+        return draw.channels
+    wanted, (shared, own) = program.channels, program.copies
+    lacks = at.unexplained[wanted.estimate[shared], wanted.link[shared], 0]
+    steps = [
+        (shared, wanted.truth[shared], 1 - lacks, np.sqrt(lacks * (1 - lacks))),
+        (own, wanted.truth[own], np.ones(len(own)), np.full(len(own), at.csit_error[0])),
+    ]
+    if at.imagined:
+        steps.append((wanted.truth[shared], shared, np.ones(len(shared)), 0 * lacks))
+    writes, reads, keep, blur = map(np.concatenate, zip(*steps, strict=True))
+    seen = allocate(*draw.channels.shape[:2])
+    copy_with_errors(draw.channels, writes.astype(int), reads.astype(int), keep, blur, seen)
     return derive(program, seen, faulty=True)
+
+
+class Part(NamedTuple):
+    """A program that runs on the draws of a larger one, whose channels it has."""
+
+    program: Program
+    sources: Ints
+
+    @classmethod
+    def of(cls, whole: Program, program: Program) -> "Part":
+        order = np.argsort(whole.sources)
+        return cls(program, order[np.searchsorted(whole.sources, program.sources, sorter=order)])
+
+    def draw(self, whole: Draw) -> Draw:
+        return whole._replace(sources=whole.sources.take(self.sources, axis=1))

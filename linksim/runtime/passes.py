@@ -94,7 +94,7 @@ def _room(program: Program, draw: Draw) -> int:
     """How many layers one pass can take."""
     batches, draws = len(draw.channels), draw.sources.shape[2]
     per_layer = (program.registers + batches * program.places) * draws * VALUE_BYTES
-    return 1 if program.faulty_csit else max(1, PASS_BYTES // per_layer)
+    return 1 if program.on_copies else max(1, PASS_BYTES // per_layer)
 
 
 def _blends(program: Program, tuning: Tuning, room: int) -> bool:
@@ -122,7 +122,7 @@ def _run(program: Program, tuning: Tuning, draw: Draw, points: slice, blended: b
     execute(
         program.code,
         program.constants,
-        known_channels(program, draw, tuning.csit_error[0]),
+        known_channels(program, draw, tuning),
         draw.sources,
         program.source_class,
         np.ascontiguousarray(levels),

@@ -32,6 +32,8 @@ class Player:
 
     def _pick(self, trials: int) -> Ints:
         count, slots = len(self._h), self._slots
+        if count == 1:
+            return np.zeros((trials, slots), np.int64)
         if self._order == "recorded":
             return self._rng.integers(count - slots + 1, size=(trials, 1)) + np.arange(slots)
         picks = self._rng.integers(count, size=(trials, slots))

@@ -75,7 +75,7 @@ def _solve(
     is_wanted = np.isin(unknowns, wanted)
     if not len(outputs):
         return [], int(is_wanted.sum())
-    taken, stripes = [], []
+    taken, stripes, tried = [], [], instance.Instance(blocks.nodes, blocks.origins)
     for alike in group_by(blocks.producer[outputs]):
         family, row = blocks.locate(blocks.producer[outputs[alike[0]]])
         [members] = family.members(np.array([row]))
@@ -83,7 +83,7 @@ def _solve(
         held = pattern(blocks.nodes, family)[numbers].any(axis=0)
         open_ = held & ~known[members]
         stripe = np.zeros((len(numbers), len(unknowns)), complex)
-        values = instance.relations(blocks.nodes, family, row)[np.ix_(numbers, open_)]
+        values = instance.relations(tried, family, row)[np.ix_(numbers, open_)]
         stripe[:, np.searchsorted(unknowns, members[open_])] = values
         stripes.append(stripe)
         taken.append((family, row, numbers, members, held))

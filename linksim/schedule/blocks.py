@@ -98,7 +98,11 @@ class Family:
     """
 
     on_air: bool
-    weights: Complexes  # (steps, senders, inputs); a transmitter's strongest step has unit norm
+    weights: (
+        Complexes  # (steps, senders, inputs); in its strongest step a transmitter has its share
+    )
+    shares: Reals  # (senders,): the share of its power limit that each one's transmitter uses
+    holds: bool  # whether receivers have states in it, in a family of one
     listeners: int
     inputs: Ints  # (blocks, inputs)
     first_output: Ints  # (blocks,)
@@ -121,6 +125,11 @@ class Family:
         """Whether the channel enters in more ways than through the air."""
         return bool(self.functions or self.isolates)
 
+    @property
+    def aligns(self) -> bool:
+        """Whether signals may line up at one listener, and not at another."""
+        return self.follows_channel or self.holds
+
     @cached_property
     def touches(self) -> Mask:
         """(steps and isolates, inputs): what each output depends on."""
@@ -136,7 +145,8 @@ class Family:
     @cached_property
     def sender_power(self) -> Reals:
         """The nominal power of each sender in its strongest step."""
-        return np.asarray((abs(self.weights) ** 2).sum(axis=2).max(axis=0).round(12))
+        strongest = (abs(self.weights) ** 2).sum(axis=2).max(axis=0)
+        return np.asarray((strongest / self.shares).round(12) * self.shares)
 
     def output(self, rows: Ints | int, step: Ints | int, listener: Ints | int) -> Ints:
         """The signals that `listener` hears in `step` of the blocks `rows`, broadcast."""
@@ -186,6 +196,26 @@ class Blocks:
     phase_names: tuple[str, ...]
     phase: Ints  # (slots,)
     slot_block: Ints  # (slots,)
+    # For the slots in which some receiver's state is an earlier one: each listener's `origin`.
+    origins: dict[int, Ints]
+
+    @cached_property
+    def origin(self) -> Ints:
+        """(slots, listeners): the first slot in which a listener has the same row of H."""
+        origin = np.arange(len(self.phase))[:, None].repeat(self.nodes.listeners, axis=1)
+        for slot, firsts in self.origins.items():
+            origin[slot] = firsts
+        return origin
+
+    @cached_property
+    def sending(self) -> Mask:
+        """(slots, ports): the antennas that are not silent."""
+        active = np.zeros((len(self.phase), self.nodes.ports), bool)
+        for family in self.families:
+            for step in range(family.steps if family.on_air else 0):
+                ports = family.senders[:, family.sending[step]]
+                active[family.first_slot[:, None] + step, ports] = True
+        return active
 
     @property
     def follows_channel(self) -> bool:
@@ -238,19 +268,32 @@ class Blocks:
             weights = np.round(np.stack([family.weights.real, family.weights.imag]) * 1e9)
             shape = np.array([family.on_air, family.listeners])
             arrays += [shape, weights, family.inputs, family.first_output, family.senders]
+            if (family.shares != 1).any():
+                arrays.append(np.round(np.log(family.shares) * 1e9))
             if family.follows_channel:
                 functions = [(each.senders, each.is_batched) for each in family.functions]
                 digest.update(repr((family.isolates, functions)).encode())
                 samples = (each.sample.view(float) for each in family.functions)
                 arrays += [family.isolated, *(np.round(sample * 1e4) for sample in samples)]
-        for array in arrays:
+        for array in [*arrays, self.origin] if self.origins else arrays:
             digest.update(repr(array.shape).encode() + array.astype("<i8").tobytes())
         return digest.hexdigest()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Schedule:
-    """Who sends what in each slot. Get one from `build` or from `Builder.finish`."""
+    """Who sends what in each slot. Get one from `build` or from `Builder.finish`.
+
+    name, users, transmitters, width, parameters: what it was built with.
+    symbols, slots, dof: its counts, and their ratio.
+    tx_antennas, rx_antennas: a number for each node.
+    source, sink: (symbols,), each symbol's transmitter and receiver.
+
+    >>> import linksim
+    >>> schedule = linksim.build("x-of", users=2)
+    >>> schedule.dof, schedule.sink.tolist()
+    (Fraction(4, 3), [0, 0, 1, 1])
+    """
 
     name: str
     users: int

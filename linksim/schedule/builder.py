@@ -1,9 +1,8 @@
 """The builder in which every scheme, shipped or a user's, is written."""
 
 import inspect
-import operator
 from array import array
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import accumulate, pairwise
 from typing import Any
@@ -15,103 +14,31 @@ from linksim.errors import InputError, SchemeError
 from linksim.schedule.blocks import Blocks, Schedule, combine_sides
 from linksim.schedule.drafts import Draft, sort_into_families, with_deadlines
 from linksim.schedule.functions import Deadline, Function, WeightFunction
-from linksim.schedule.naming import signal_name
+from linksim.schedule.handles import Air, Signal, checked_index
+from linksim.schedule.instance import Instance
 from linksim.schedule.nodes import Nodes
-from linksim.schedule.weights import Layout, Precoder, block_weights, checked_matrix
+from linksim.schedule.weights import (
+    Layout,
+    Precoder,
+    block_weights,
+    checked_matrix,
+    checked_share,
+    note_dropped_scale,
+)
 
 MAX_SLOTS = 500_000
 MAX_NODES = 64
 MAX_ANTENNAS = 64  # of one node
 
 
-class Signal:
-    """The name of a symbol, of a mixture, or of what a receiver heard in a slot."""
-
-    __slots__ = ("_builder", "_number")
-
-    def __init__(self, builder: "Builder", number: int) -> None:
-        self._builder = builder
-        self._number = number
-
-    def __repr__(self) -> str:
-        return f"<Signal: {signal_name(self._builder._assemble(), self._number)}>"
-
-
-class Air:
-    """The slots of one `Builder.send`."""
-
-    __slots__ = ("_builder", "_draft", "_row")
-
-    def __init__(self, builder: "Builder", draft: Draft, row: int) -> None:
-        self._builder, self._draft, self._row = builder, draft, row
-
-    @property
-    def slot(self) -> int:
-        """The number of its first slot, counted from 0 over the whole schedule."""
-        return self._draft.first_slot[self._row]
-
-    def __repr__(self) -> str:
-        first, count = self.slot + 1, len(self._draft.weights)
-        slots = f"slots {first} to {first + count - 1}" if count > 1 else f"slot {first}"
-        owners = self._builder._nodes.port_owner[list(self._draft.ports(self._row))]
-        return f"<Air: {slots}, from {', '.join(f'TX{tx + 1}' for tx in np.unique(owners))}>"
-
-    def heard_by(self, receiver: int, slot: int = 0, antenna: int = 0) -> Signal:
-        """What `receiver` heard, where `slot` counts from 0 within this send."""
-        net, draft = self._builder, self._draft
-        rows = net._rows[_index("receiver", receiver, len(net._rows))]
-        slot = _index("slot", slot, len(draft.weights))
-        listener = rows[_index("antenna", antenna, len(rows))]
-        return Signal(net, draft.first_output[self._row] + slot * draft.listeners + listener)
-
-    def isolate(
-        self, receiver: int, keep: int | Sequence[int], null: int | Sequence[int] = ()
-    ) -> list[Signal]:
-        """What the transmitters `keep` leave at a receiver that cancels the transmitters `null`.
-
-        There is a signal for each independent combination of the receiver's outputs of this send
-        in which `null` cancels. It is free of noise, and its weights have unit norm.
-        """
-        net, draft = self._builder, self._draft
-        receiver = _index("receiver", receiver, len(net._rows))
-        kept, nulled = self._senders("keep", keep), self._senders("null", null)
-        if not kept or set(kept) & set(nulled):
-            raise InputError("isolate needs a transmitter to keep, and none in both keep and null")
-        nulling, isolates = draft.isolates(receiver, kept, nulled)
-        if not isolates:
-            outputs = len(draft.weights) * len(net._rows[receiver])
-            cause = (
-                "what is kept cancels too"
-                if nulling.combinations
-                else (f"null fills all {outputs} of its outputs; give the send more slots")
-            )
-            raise SchemeError(
-                f"slot {self.slot + 1}: RX{receiver + 1} can isolate nothing: {cause}"
-            )
-        numbers, block = draft.isolated[self._row], net._producer[draft.first_output[self._row]]
-        for isolate in isolates:
-            if isolate not in numbers:
-                numbers[isolate] = len(net._producer)
-                net._producer.append(block)
-        return [Signal(net, numbers[isolate]) for isolate in isolates]
-
-    def _senders(self, what: str, transmitters: Any) -> tuple[int, ...]:
-        """The positions in this send of some transmitters' antennas."""
-        ports, everyone, found = self._draft.ports(self._row), self._builder._ports, set()
-        for tx in transmitters if np.iterable(transmitters) else [transmitters]:
-            own = everyone[_index(f"a transmitter in {what}", tx, len(everyone))]
-            if own[0] not in ports:
-                raise InputError(f"{what} names transmitter {tx}, which takes no part in this send")
-            found |= {ports.index(port) for port in own}
-        return tuple(sorted(found))
-
-
 class Builder:
     """Describes a scheme slot by slot. Nodes count from 0.
 
-    `side_information` is "none", "delayed-csit", "current-csit", "output-feedback",
-    "global-feedback", "shannon-feedback", "full-duplex" or "broadcast", or a list of those.
-    Antennas are one number for all nodes, or a number for each.
+    transmitters, receivers: how many of each.
+    side_information: "none", "delayed-csit", "current-csit", "output-feedback",
+        "global-feedback", "shannon-feedback", "full-duplex" or "broadcast", or a list of those.
+    name: the scheme's name in labels and tables.
+    tx_antennas, rx_antennas: one number for all nodes, or a number for each.
 
     >>> net = Builder(transmitters=2, receivers=2, side_information="output-feedback")
     >>> one, two = (net.send({tx: net.symbol(tx, to=rx) for tx in (0, 1)}) for rx in (0, 1))
@@ -130,8 +57,8 @@ class Builder:
         rx_antennas: int | Sequence[int] = 1,
     ) -> None:
         self._side = side = combine_sides(side_information)
-        transmitters = _index("transmitters", transmitters, MAX_NODES + 1, least=1)
-        receivers = _index("receivers", receivers, MAX_NODES + 1, least=1)
+        transmitters = checked_index("transmitters", transmitters, MAX_NODES + 1, least=1)
+        receivers = checked_index("receivers", receivers, MAX_NODES + 1, least=1)
         if side.feedback and not side.all_outputs and transmitters != receivers:
             raise InputError(f"{side.words} needs as many transmitters as receivers")
         sending = _antennas("tx_antennas", tx_antennas, transmitters)
@@ -139,6 +66,8 @@ class Builder:
         self._name, self._nodes = name, Nodes(sending, hearing, side.duplex)
         self._ports, self._rows = _spans(sending), _spans(hearing)
         self._drafts: dict[object, Draft] = {}
+        self._instance = Instance(self._nodes, {})
+        self._labelled: dict[tuple[int, Hashable], int] = {}  # the first slot of a receiver's state
         self._blocks, self._producer = 0, array("i")
         self._symbol, self._source, self._sink = array("i"), array("i"), array("i")
         self._phase, self._slot_block = array("i"), array("i")
@@ -166,8 +95,8 @@ class Builder:
 
     def symbol(self, transmitter: int, to: int) -> Signal:
         """A fresh information symbol of `transmitter` for the receiver `to`."""
-        source = _index("transmitter", transmitter, len(self._ports))
-        self._sink.append(_index("receiver", to, len(self._rows)))
+        source = checked_index("transmitter", transmitter, len(self._ports))
+        self._sink.append(checked_index("receiver", to, len(self._rows)))
         self._source.append(source)
         self._symbol.append(len(self._producer))
         self._producer.append(-1)
@@ -178,31 +107,50 @@ class Builder:
         signals: Mapping[int, Signal | Sequence[Signal]],
         slots: int = 1,
         precoders: Mapping[int, ArrayLike | Function] | None = None,
+        powers: Mapping[int, float] | None = None,
+        states: Mapping[int, Sequence[Hashable]] | None = None,
     ) -> Air:
         """Spend `slots` slots, in which each transmitter sends its entry of `signals`.
 
-        A precoder has a row per slot and antenna, and a column per signal. It is a matrix, or a
-        function from `h` to one. Without it, the rows are those of a DFT matrix: one signal is
-        repeated, and a list of them goes out as a different combination in each row.
+        signals: for each transmitter that sends, a signal or a list of them.
+        precoders: for some of them, a matrix of shape (slots x antennas, signals), or a function
+            from `h` to one. Its scale is dropped. Without it, the rows are those of a DFT matrix:
+            one signal is repeated, and a list goes out as a different combination in each row.
+        powers: for some of them, the share of its power limit that it uses; 1 by default, and
+            above 1 only with `power: average`. With 0 it takes no part.
+        states: for some receivers, a label for each slot. A receiver's row of H is the same in
+            all the slots of the schedule that have one label.
+
+        >>> net = Builder(2, 2, "none")
+        >>> symbols = {tx: net.symbol(tx, to=tx) for tx in (0, 1)}
+        >>> net.send(symbols, slots=2, powers={1: 0.1}, states={0: ["still", "still"]})
+        <Air: slots 1 to 2, from TX1, TX2>
         """
         if not isinstance(signals, Mapping) or not signals:
             raise InputError("send takes a dict from transmitter to signal, with at least one")
-        slots = _index("slots", slots, MAX_SLOTS + 1, least=1)
+        slots = checked_index("slots", slots, MAX_SLOTS + 1, least=1)
         if len(self._phase) + slots > MAX_SLOTS:
             raise InputError(f"the schedule passes the limit of {MAX_SLOTS:,} slots; shorten it")
-        ports = [self._ports[_index("transmitter", tx, len(self._ports))] for tx in signals]
-        loads = [self._numbers(load) for load in signals.values()]
-        given: list[Precoder] = [None] * len(loads)
-        if precoders is not None:
-            if not isinstance(precoders, Mapping) or precoders.keys() - signals.keys():
-                raise InputError("precoders takes a dict whose keys are transmitters of this send")
-            given = [
-                _given(
-                    f"the precoder of transmitter {tx}", precoders.get(tx), slots * len(own), load
-                )
-                for tx, own, load in zip(signals, ports, loads, strict=True)
-            ]
-        draft, row = self._add(True, slots, loads, ports, given)
+        for what, keyed in (("precoders", precoders), ("powers", powers)):
+            if keyed is not None and (not isinstance(keyed, Mapping) or keyed.keys() - signals):
+                raise InputError(f"{what} takes a dict whose keys are transmitters of this send")
+        loads, ports, given, shares = [], [], [], []
+        for tx, load in signals.items():
+            own = self._ports[checked_index("transmitter", tx, len(self._ports))]
+            numbers, what = self._numbers(load), f"the precoder of transmitter {tx}"
+            precoder = (
+                _given(what, precoders.get(tx), slots * len(own), numbers) if precoders else None
+            )
+            if share := checked_share(tx, powers[tx]) if powers and tx in powers else 1.0:
+                loads.append(numbers)
+                ports.append(own)
+                given.append(precoder)
+                shares.append(share)
+        if not loads:
+            raise InputError("powers leaves nobody to send; give some transmitter a share above 0")
+        if states is not None:
+            self._hold(states, slots)
+        draft, row = self._add(True, slots, loads, ports, given, shares, bool(states))
         self._phase.extend([self._phases.setdefault(self._phase_name, len(self._phases))] * slots)
         self._slot_block.extend([self._blocks - 1] * slots)
         return Air(self, draft, row)
@@ -218,7 +166,7 @@ class Builder:
         numbers = self._numbers(signals)
         given = _given("weights", weights, None, numbers)
         if given is None:
-            count = _index("count", count, MAX_SLOTS, least=1)
+            count = checked_index("count", count, MAX_SLOTS, least=1)
         elif callable(given):
             layout = (tuple(range(len(numbers))),)
             count = self._functions(False, 0, layout, [range(1)], [given])[0].count_rows()
@@ -234,6 +182,28 @@ class Builder:
         nodes, blocks = self._nodes, with_deadlines(self._assemble())
         return Schedule(self._name, nodes.receivers, nodes.transmitters, None, blocks)
 
+    def _hold(self, states: Mapping[int, Sequence[Hashable]], slots: int) -> None:
+        """Tie the receivers' rows of H in the next slots to the first slots with their labels."""
+        usage = f"states takes a dict from receiver to a list of {slots} labels, one for each slot"
+        if not isinstance(states, Mapping):
+            raise InputError(usage)
+        labelled = {}
+        for rx, labels in states.items():
+            try:
+                row = tuple(labels) if np.iterable(labels) else (labels,)
+                hash(row)
+            except TypeError:
+                raise InputError(f"{usage}; a label is a number or a word") from None
+            if len(row) != slots:
+                raise InputError(f"{usage}; receiver {rx} has {len(row)}")
+            labelled[checked_index("a receiver in states", rx, len(self._rows))] = row
+        for step, slot in enumerate(range(self.slots, self.slots + slots)):
+            origins = np.full(self._nodes.listeners, slot)
+            for rx, row in labelled.items():
+                origins[self._rows[rx]] = self._labelled.setdefault((rx, row[step]), slot)
+            if (origins < slot).any():
+                self._instance.origins[slot] = origins
+
     def _assemble(self) -> Blocks:
         drafts = list(self._drafts.values())
         return Blocks(
@@ -246,6 +216,7 @@ class Builder:
             phase_names=tuple(self._phases),
             phase=np.array(self._phase),
             slot_block=np.array(self._slot_block),
+            origins=dict(self._instance.origins),
         )
 
     def _numbers(self, load: Signal | Sequence[Signal]) -> list[int]:
@@ -263,18 +234,34 @@ class Builder:
         loads: list[list[int]],
         ports: list[range],
         given: list[Precoder],
+        shares: Sequence[float] = (1.0,),
+        holds: bool = False,
     ) -> tuple[Draft, int]:
         """Append a block, and return its draft and its row there."""
         # A signal that appears twice is one input, so that rank tests see one unknown.
         inputs: dict[int, int] = {}
         layout = tuple([tuple([inputs.setdefault(n, len(inputs)) for n in load]) for load in loads])
-        # A function may read any slot, so no two blocks that have one are alike.
+        # A function may read any slot, and a state may be any slot's, so such blocks are not alike.
         values = [g if g is None else self._blocks if callable(g) else g.tobytes() for g in given]
-        key = (on_air, steps, layout, *map(len, ports), *values)
+        key = (
+            on_air,
+            steps,
+            layout,
+            holds and -1 - self._blocks,
+            *map(len, ports),
+            *values,
+            *shares,
+        )
         if (draft := self._drafts.get(key)) is None:
-            weights = block_weights(on_air, steps, layout, [len(own) for own in ports], given)
-            functions = self._functions(on_air, steps, layout, ports, given)
-            draft = self._drafts[key] = Draft(self._nodes, on_air, weights, functions)
+            antennas = [len(own) for own in ports]
+            each = np.repeat(shares, antennas)
+            weights = block_weights(on_air, steps, layout, antennas, given) * np.sqrt(each)[:, None]
+            functions = self._functions(on_air, steps, layout, ports, given, shares)
+            draft = self._drafts[key] = Draft(
+                self._instance, on_air, weights, functions, each, holds
+            )
+            if on_air:
+                note_dropped_scale(given, steps)
         draft.inputs.extend(inputs)
         for own in ports:
             draft.senders.extend(own)
@@ -285,21 +272,29 @@ class Builder:
         return draft, len(draft.first_output) - 1
 
     def _functions(
-        self, on_air: bool, steps: int, layout: Layout, ports: list[range], given: list[Precoder]
+        self,
+        on_air: bool,
+        steps: int,
+        layout: Layout,
+        ports: list[range],
+        given: list[Precoder],
+        shares: Sequence[float] = (1.0,),
     ) -> tuple[WeightFunction, ...]:
         nodes, side, functions = self._nodes, self._side, []
         # What a mix may see depends on when it is first sent, which `finish` finds out.
         deadline = Deadline(MAX_SLOTS, self.slots, None, side.words)
         spans = _spans([len(own) for own in ports])
-        for function, places, own, senders in zip(given, layout, ports, spans, strict=True):
+        for function, places, own, senders, share in zip(
+            given, layout, ports, spans, shares, strict=True
+        ):
             if callable(function):
                 if on_air:
                     owner = int(nodes.port_owner[own[0]])
                     deadline = deadline._replace(
-                        horizon=side.horizon(self.slots, steps), transmitter=owner
+                        horizon=side.horizon(self.slots, steps), transmitter=owner, slots=steps
                     )
                 fields = tuple(senders), places, steps, on_air, deadline, (nodes.rows, nodes.ports)
-                functions.append(WeightFunction(function, *fields, _caller()))
+                functions.append(WeightFunction(function, *fields, _caller(), share))
         return tuple(functions)
 
 
@@ -325,18 +320,9 @@ def _antennas(what: str, given: Any, nodes: int) -> tuple[int, ...]:
         raise InputError(
             f"{what} must be one number, or one for each of {nodes} nodes, got {given}"
         )
-    return tuple(_index(what, count, MAX_ANTENNAS + 1, least=1) for count in counts)
+    return tuple(checked_index(what, count, MAX_ANTENNAS + 1, least=1) for count in counts)
 
 
 def _spans(counts: Sequence[int]) -> list[range]:
     """Consecutive ranges of these lengths."""
     return [range(*ends) for ends in pairwise(accumulate(counts, initial=0))]
-
-
-def _index(what: str, value: int, stop: int, least: int = 0) -> int:
-    try:
-        if least <= (index := operator.index(value)) < stop:
-            return index
-    except TypeError:
-        pass
-    raise InputError(f"{what} must be a whole number from {least} to {stop - 1}, got {value!r}")

@@ -8,11 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from linksim.arrays import Complexes, Ints
+from linksim.arrays import Complexes, Ints, Reals
 from linksim.schedule import instance
 from linksim.schedule.blocks import Blocks, Family, Isolate, Nulling
 from linksim.schedule.functions import Deadline, WeightFunction
-from linksim.schedule.nodes import Nodes
 
 Senders = tuple[int, ...]
 
@@ -21,10 +20,17 @@ class Draft:
     """Blocks with the same weights. Those with different isolates part ways at the end."""
 
     def __init__(
-        self, nodes: Nodes, on_air: bool, weights: Complexes, functions: tuple[WeightFunction, ...]
+        self,
+        tried: instance.Instance,
+        on_air: bool,
+        weights: Complexes,
+        functions: tuple[WeightFunction, ...],
+        shares: Reals,
+        holds: bool,
     ) -> None:
-        self.nodes, self.on_air, self.weights, self.functions = nodes, on_air, weights, functions
-        self.listeners = nodes.listeners if on_air else 1
+        self._tried, self.nodes, self.on_air = tried, tried.nodes, on_air
+        self.weights, self.functions, self._shares, self._holds = weights, functions, shares, holds
+        self.listeners = self.nodes.listeners if on_air else 1
         self.inputs, self.senders = array("i"), array("i")
         self.first_output, self.first_slot = array("i"), array("i")
         self.isolated: dict[int, dict[Isolate, int]] = defaultdict(dict)
@@ -36,9 +42,9 @@ class Draft:
 
     @cached_property
     def _parts(self) -> Complexes:
-        weights = instance.real_weights(self.nodes, self.weights, self.functions)
+        weights = instance.real_weights(self._tried, self.weights, self.functions)
         ports = np.array(self.ports(0))
-        return instance.contributions(self.nodes, weights, ports, self.first_slot[0])
+        return instance.contributions(self._tried, weights, ports, self.first_slot[0])
 
     def isolates(
         self, receiver: int, keep: Senders, null: Senders
@@ -73,7 +79,7 @@ class Draft:
                 first_spare += spare.size
             owners = self.nodes.port_owner.astype(np.int32)[senders[rows]]
             fields = inputs[rows], first_output[rows], senders[rows], owners, first_slot[rows]
-            shape = self.on_air, self.weights, self.listeners
+            shape = self.on_air, self.weights, self._shares, self._holds, self.listeners
             yield Family(*shape, *fields, isolated, isolates, sums, self.functions), rows
 
     def _completed(
@@ -125,7 +131,7 @@ def with_deadlines(blocks: Blocks) -> Blocks:
             horizon = side.horizon(slot, family.steps)
             sender = (family.weights != 0).any(axis=0).argmax(axis=0)
             needs = [
-                Deadline(horizon, slot, tx, side.words)
+                Deadline(horizon, slot, tx, side.words, family.steps)
                 for tx in family.owners[row, sender].tolist()
             ]
         else:

@@ -29,29 +29,45 @@ def functions_of(schedule: Schedule) -> list[WeightFunction]:
 
 def sending(schedule: Schedule) -> Mask:
     """(transmitters, slots): who sends when."""
+    firsts = np.cumsum([0, *schedule.tx_antennas[:-1]])
+    return np.asarray(np.logical_or.reduceat(schedule._blocks.sending, firsts, axis=1).T)
+
+
+def holds_channels(schedule: Schedule) -> bool:
+    """Whether some receiver has one state in several slots."""
+    return bool(schedule._blocks.origins)
+
+
+def largest_share(schedule: Schedule) -> float:
+    return max(float(family.shares.max()) for family in schedule._blocks.families)
+
+
+def outline(schedule: Schedule) -> tuple[object, ...]:
+    """What the schedules that one scheme has at different SNRs must agree in."""
     blocks = schedule._blocks
-    active = np.zeros((schedule.transmitters, schedule.slots), bool)
-    for family in blocks.families:
-        for step in range(family.steps if family.on_air else 0):
-            owners = family.owners[:, family.sending[step]]
-            active[owners, family.first_slot[:, None] + step] = True
-    return active
+    return (
+        blocks.side,
+        blocks.nodes,
+        *(a.tobytes() for a in (blocks.source, blocks.sink, blocks.phase)),
+    )
 
 
 def is_time_sharing(schedule: Schedule) -> bool:
     """Whether the schedule is TDMA itself: one antenna, one signal and one symbol per slot."""
-    alone = all(family.senders.shape[1] == 1 for family in schedule._blocks.families)
+    families = schedule._blocks.families
+    alone = all(family.shares.tolist() == [1] for family in families)
     return alone and schedule.dof == 1 and max(schedule.rx_antennas) == 1
 
 
 def slots_sent(schedule: Schedule) -> Ints:
-    """In how many slots each transmitter sends in each phase, phase by phase, zeros left out.
+    """In how many slots each transmitter sends in each phase, as (phases, transmitters).
 
-    These are the (phase, transmitter) pairs for which a run measures power, in the same order.
+    A run measures power for the pairs that are not zero, row by row.
     """
     transmitter, slot = np.nonzero(sending(schedule))
-    pair = schedule._blocks.phase[slot].astype(np.int64) * schedule.transmitters + transmitter
-    return np.unique(pair, return_counts=True)[1]
+    counts = np.zeros((len(schedule._blocks.phase_names), schedule.transmitters), np.int64)
+    np.add.at(counts, (schedule._blocks.phase[slot], transmitter), 1)
+    return counts
 
 
 def listening(schedule: Schedule, wanted_by: Mask) -> tuple[Mask, Mask]:

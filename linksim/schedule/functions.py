@@ -10,12 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from linksim.arrays import Complexes
+from linksim.arrays import Complexes, Mask
 from linksim.errors import SchemeError
+from linksim.text import slot_words
 
 Function = Callable[[Any], ArrayLike]
 Fetch = Callable[[int], Complexes]
 """From a slot to its H in some draws, as (draws, receive antennas, transmit antennas)."""
+Marks = dict[int, Mask]
+"""For each slot, the entries of H that a function has indexed."""
 
 _CHECKED_DRAWS = 256
 _GAIN_DRAWS = 2048
@@ -25,8 +28,8 @@ _GAIN_DRAWS = 2048
 class batched:
     """Marks a precoder or mix function that takes many channel draws at once, which is faster.
 
-    Whatever it reads from `h` has one more axis in front, over the draws, and so has the matrix
-    that it returns.
+    function: from `h` to matrices of shape (draws, rows, columns). Whatever it reads from `h`
+        has an axis of draws in front too, so `h[0]` is (draws, rx antennas, tx antennas).
 
     >>> inverting = batched(lambda h: np.linalg.inv(h[0]))
     """
@@ -44,6 +47,11 @@ class Deadline(NamedTuple):
     slot: int
     transmitter: int | None  # None for a mix that is not sent yet
     side: str  # the side information, in words
+    slots: int = 1  # of that send
+
+    @property
+    def words(self) -> str:
+        return slot_words(self.slot, self.slots)
 
 
 class _Unseen(Exception):
@@ -53,8 +61,8 @@ class _Unseen(Exception):
 class View:
     """The `h` that a function gets. It behaves like an array of shape (slots, rows, columns)."""
 
-    def __init__(self, fetch: Fetch, deadline: Deadline) -> None:
-        self._fetch, self._deadline = fetch, deadline
+    def __init__(self, fetch: Fetch, deadline: Deadline, marks: Marks | None) -> None:
+        self._fetch, self._deadline, self._marks = fetch, deadline, marks
         self._seen: dict[int | tuple[int, ...], Complexes] = {}
         self.draw: int | None = None  # None shows all the draws at once
 
@@ -74,7 +82,11 @@ class View:
                 :: when.step
             ]
         many = np.iterable(when)
-        values = self._slots(tuple(when)) if many else self._slot(when)
+        slots = tuple(when) if many else (when,)
+        values = self._slots(slots) if many else self._slot(when)
+        for slot in slots if self._marks is not None else ():
+            unmarked = np.zeros(values.shape[-2:], bool)
+            self._marks.setdefault(operator.index(slot), unmarked)[tuple(rest)] = True  # type: ignore[union-attr]
         if self.draw is not None:
             values = values[self.draw]
         whole = (slice(None),) * (many + (self.draw is None))
@@ -111,29 +123,52 @@ class WeightFunction:
     deadline: Deadline
     h_shape: tuple[int, int]
     called_at: tuple[str, int]  # the user's file and line, for a function without its own
+    share: float = 1.0  # of its transmitter's power limit
 
     @property
     def is_batched(self) -> bool:
         return isinstance(self.function, batched)
 
-    def weights(self, fetch: Fetch, draws: int, may_fail: bool = False) -> Complexes:
+    def weights(
+        self, fetch: Fetch, draws: int, may_fail: bool = False, billed: bool = False
+    ) -> Complexes:
         """The weights as they are used, as (draws, steps, senders, places).
 
         A function `may_fail` on channels that can be singular. In such a draw it sends nothing.
+        One that is `billed` must keep to its `reads`.
         """
+        marks: Marks | None = {} if billed else None
         try:
-            return self._unit(fetch, draws, self.gain, may_fail)
+            weights = self._unit(fetch, draws, self.gain * self.share**0.5, may_fail, marks)
         except SchemeError as error:
             if not (
                 may_fail and isinstance(error.__cause__, np.linalg.LinAlgError | ArithmeticError)
             ):
                 raise
+        else:
+            self._keep_to_reads(marks or {})
+            return weights
         if draws == 1:
             return np.zeros((1, self.steps, len(self.senders), len(self.places)), complex)
         half, whole = draws // 2, cache(fetch)
-        first = self.weights(lambda slot: whole(slot)[:half], half, may_fail)
-        rest = self.weights(lambda slot: whole(slot)[half:], draws - half, may_fail)
+        first = self.weights(lambda slot: whole(slot)[:half], half, may_fail, billed)
+        rest = self.weights(lambda slot: whole(slot)[half:], draws - half, may_fail, billed)
         return np.concatenate([first, rest])
+
+    @cached_property
+    def reads(self) -> Marks:
+        """The entries that it indexes in any of some hundreds of draws."""
+        marks: Marks = {}
+        self._probe(_CHECKED_DRAWS, marks)
+        return marks
+
+    def _keep_to_reads(self, marks: Marks) -> None:
+        for slot, marked in marks.items():
+            for row, port in np.argwhere(marked > self.reads.get(slot, False)):
+                raise self._fault(
+                    f"uses h[{slot}, {row}, {port}] only on rare channels, so that it is not on "
+                    "the bill; index it at the start of the function"
+                )
 
     def check(self) -> None:
         """Raise SchemeError if the function fails on any of some hundreds of draws."""
@@ -169,16 +204,18 @@ class WeightFunction:
     def count_rows(self) -> int:
         return int(self._probe(1).shape[1])
 
-    def _probe(self, draws: int) -> Complexes:
+    def _probe(self, draws: int, marks: Marks | None = None) -> Complexes:
         def rayleigh(slot: int) -> Complexes:
             parts = np.random.default_rng([1, slot]).normal(size=(draws, *self.h_shape, 2))
             return np.asarray(parts @ [1, 1j] / np.sqrt(2))
 
-        return self._unit(rayleigh, draws, 1.0)
+        return self._unit(rayleigh, draws, 1.0, False, marks)
 
-    def _unit(self, fetch: Fetch, draws: int, gain: float, may_fail: bool = False) -> Complexes:
+    def _unit(
+        self, fetch: Fetch, draws: int, gain: float, may_fail: bool, marks: Marks | None
+    ) -> Complexes:
         """A precoder over its norm, or a mix with rows of unit norm, times `gain`."""
-        matrices = self._call(View(fetch, self.deadline), draws)
+        matrices = self._call(View(fetch, self.deadline, marks), draws)
         parts = matrices.view(np.float64).reshape(
             draws, 1 if self.on_air else matrices.shape[1], -1
         )
@@ -219,12 +256,12 @@ class WeightFunction:
         return np.concatenate(answers, axis=None).reshape(draws, rows, columns)
 
     def _unseen(self, error: _Unseen) -> SchemeError:
-        [slot], (horizon, now, transmitter, side) = error.args, self.deadline
+        [slot], (horizon, _, transmitter, side, _) = error.args, self.deadline
         who = "a mix" if transmitter is None else f"TX{transmitter + 1}"
         known = f"it knows H only up to slot {horizon}" if horizon else "it knows no H by then"
         return SchemeError(
-            f"{self._site(error)}: slot {now + 1}: {who} cannot use h[{slot}], the H of slot "
-            f"{slot + 1}: with {side} {known}"
+            f"{self._site(error)}: {self.deadline.words}: {who} cannot use h[{slot}], the H of "
+            f"slot {slot + 1}: with {side} {known}"
         )
 
     def _fault(self, what: str, error: BaseException | None = None) -> SchemeError:
@@ -232,7 +269,7 @@ class WeightFunction:
         whose = "" if transmitter is None else f" of TX{transmitter + 1}"
         kind = "precoder" if self.on_air else "mix"
         return SchemeError(
-            f"{self._site(error)}: slot {self.deadline.slot + 1}: the {kind} function{whose} {what}"
+            f"{self._site(error)}: {self.deadline.words}: the {kind} function{whose} {what}"
         )
 
     def _site(self, error: BaseException | None) -> str:

@@ -7,6 +7,7 @@ what is zero far from what is merely small.
 
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import qr
@@ -26,20 +27,33 @@ def _channel(nodes: Nodes, slot: int) -> Complexes:
     return np.asarray((0.7 + 0.6 * size) * np.exp(2j * np.pi * turn))
 
 
+class Instance(NamedTuple):
+    """The network that is tried."""
+
+    nodes: Nodes
+    origins: dict[int, Ints]  # see `Blocks.origins`
+
+    def channel(self, slot: int) -> Complexes:
+        if slot not in self.origins:
+            return _channel(self.nodes, slot)
+        firsts = enumerate(self.origins[slot].tolist())
+        return np.array([_channel(self.nodes, first)[listener] for listener, first in firsts])
+
+
 def real_weights(
-    nodes: Nodes, weights: Complexes, functions: Sequence[WeightFunction]
+    tried: Instance, weights: Complexes, functions: Sequence[WeightFunction]
 ) -> Complexes:
     """A block's weights, with what its functions return on this draw."""
     weights = weights.copy()
     for function in functions:
-        [values] = function.weights(lambda slot: _channel(nodes, slot)[None, : nodes.rows], 1)
+        [values] = function.weights(lambda slot: tried.channel(slot)[None, : tried.nodes.rows], 1)
         weights[np.ix_(range(len(weights)), function.senders, function.places)] = values
     return weights
 
 
-def contributions(nodes: Nodes, weights: Complexes, ports: Ints, first_slot: int) -> Complexes:
+def contributions(tried: Instance, weights: Complexes, ports: Ints, first_slot: int) -> Complexes:
     """(senders, steps, listeners, inputs): what each sender of a block adds to each output."""
-    h = np.stack([_channel(nodes, first_slot + step)[:, ports] for step in range(len(weights))])
+    h = np.stack([tried.channel(first_slot + step)[:, ports] for step in range(len(weights))])
     return np.asarray(np.einsum("tls,tsi->stli", h, weights))
 
 
@@ -77,12 +91,12 @@ def nulled(nodes: Nodes, parts: Complexes, nulling: Nulling) -> Complexes:
     return cancelling(matrix[:, list(nulling.basis)])
 
 
-def relations(nodes: Nodes, family: Family, row: int) -> Complexes:
+def relations(tried: Instance, family: Family, row: int) -> Complexes:
     """(relations, members) of a block: each row times the members is zero. See `Family`."""
-    weights = real_weights(nodes, family.weights, family.functions)
+    nodes, weights = tried.nodes, real_weights(tried, family.weights, family.functions)
     if not family.on_air:
         return np.hstack([weights[:, 0], -np.eye(family.steps)])
-    parts = contributions(nodes, weights, family.senders[row], int(family.first_slot[row]))
+    parts = contributions(tried, weights, family.senders[row], int(family.first_slot[row]))
     parts /= np.sqrt(family.sender_power.sum())
     combinations = {n: nulled(nodes, parts, n) for n in {i.nulling for i in family.isolates}}
     isolates = [

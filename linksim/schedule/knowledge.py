@@ -7,6 +7,7 @@ import numpy as np
 
 from linksim.arrays import Ints, Mask, group_by
 from linksim.schedule.blocks import Blocks, Family
+from linksim.schedule.instance import Instance
 from linksim.schedule.systems import BlockSolver, Relations, Solve
 
 
@@ -82,9 +83,11 @@ class Knowledge:
         if not len(rows := rows[~known[family.inputs[rows]].all(axis=1)]):
             return
         if family not in self._solvers:
-            self._solvers[family] = BlockSolver(self.blocks.nodes, family)
+            self._solvers[family] = BlockSolver(
+                Instance(self.blocks.nodes, self.blocks.origins), family
+            )
         had, heard = known[family.members(rows)], None
-        if family.on_air and not family.follows_channel:
+        if family.on_air and not family.aligns:
             # Listeners are interchangeable here, so let the first ones stand for those it has.
             heard = had[:, inputs:].reshape(len(rows), family.steps, -1).copy()
             first = np.arange(family.listeners) < heard.sum(axis=2, keepdims=True)

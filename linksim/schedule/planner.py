@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -38,6 +39,7 @@ class Plan:
     blocks: Blocks
     steps: list[Step]
     needs: Mask  # (nodes, signals): the copies that the steps use
+    undecoded: str | None  # why some symbol does not come back without noise, if one does not
 
     @property
     def wanted_by(self) -> Mask:
@@ -54,8 +56,24 @@ class _Stuck(NamedTuple):
     too_large: int  # see `across.Outcome`
 
 
-def plan(schedule: Schedule) -> Plan:
-    """Plan a schedule. Raises SchemeError if it is not causal or leaves a symbol undecoded."""
+_PLANS: WeakKeyDictionary[Schedule, Plan] = WeakKeyDictionary()
+
+
+def plan(schedule: Schedule, decodable: bool = True) -> Plan:
+    """Plan a schedule, once. Raises SchemeError if it is not causal.
+
+    If it must be `decodable`, a symbol that does not come back without noise is an error too.
+    """
+    if (planned := _PLANS.get(schedule)) is None:
+        planned = _PLANS[schedule] = _plan(schedule)
+    if decodable and planned.undecoded:
+        raise SchemeError(
+            f"{planned.undecoded}. To treat what is left as noise, use the decoder mmse or joint"
+        )
+    return planned
+
+
+def _plan(schedule: Schedule) -> Plan:
     blocks, slots = schedule._blocks, schedule.slots
     for family in blocks.families:
         for function in family.functions:
@@ -64,6 +82,7 @@ def plan(schedule: Schedule) -> Plan:
     steps, stuck = _plan_transmitters(knowledge)
     if stuck is not None:
         raise SchemeError(_cannot_send(knowledge, stuck))
+    undecoded = None
     for rx in range(schedule.users):
         node = blocks.nodes.receiver_node(rx)
         steps += knowledge.learn(node, blocks.heard_by(rx), slots, blocks.slot_block[:0])
@@ -71,9 +90,9 @@ def plan(schedule: Schedule) -> Plan:
         if len(lost := wanted[~known[wanted]]):
             across = solve_across(blocks, node, known, lost, slots)
             steps += across.steps
-            if len(lost := lost[~known[lost]]):
-                raise SchemeError(cannot_decode(blocks, known, rx, lost, across))
-    return _prune(blocks, steps)
+            if not undecoded and len(lost := lost[~known[lost]]):
+                undecoded = cannot_decode(blocks, known, rx, lost, across)
+    return Plan(blocks, *_prune(blocks, steps), undecoded)
 
 
 def _transmissions(blocks: Blocks, air: Ints) -> Iterator[Transmit]:
@@ -144,7 +163,7 @@ def _solve_for_the_next_send(knowledge: Knowledge, slot: int, steps: list[Step])
     )
 
 
-def _prune(blocks: Blocks, steps: list[Step]) -> Plan:
+def _prune(blocks: Blocks, steps: list[Step]) -> tuple[list[Step], Mask]:
     needs = np.zeros((blocks.nodes.count, len(blocks.producer)), bool)
     needs[blocks.nodes.receiver_node(blocks.sink), blocks.symbol] = True
     kept: list[Step] = []
@@ -166,7 +185,7 @@ def _prune(blocks: Blocks, steps: list[Step]) -> Plan:
                 needs[step.node, part.members()[:, part.role == KNOWN]] = True
         if len(step.rows):
             kept.append(step)
-    return Plan(blocks, kept[::-1], needs)
+    return kept[::-1], needs
 
 
 def _cannot_send(knowledge: Knowledge, stuck: _Stuck) -> str:

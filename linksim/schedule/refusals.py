@@ -6,10 +6,12 @@ from linksim.arrays import Ints, Mask
 from linksim.schedule.across import MAX_EQUATIONS, Outcome
 from linksim.schedule.blocks import Blocks
 from linksim.schedule.naming import origin, signal_name
+from linksim.text import slot_words
 
 
 def cannot_send(blocks: Blocks, known: Mask, slot: int, tx: int, signal: int) -> str:
-    message = f"slot {slot + 1}: TX{tx + 1} cannot send {signal_name(blocks, signal)}"
+    where = slot_words(slot, blocks.locate(blocks.slot_block[slot])[0].steps)
+    message = f"{where}: TX{tx + 1} cannot send {signal_name(blocks, signal)}"
     while (found := origin(blocks, signal)) and not found.family.on_air:
         parts = found.inputs
         signal = int(parts[~known[tx, parts]][0])
@@ -51,7 +53,8 @@ def cannot_decode(blocks: Blocks, known: Mask, rx: int, lost: Ints, across: Outc
     for family, row, equations in trail[:1] + trail[1:][-1:]:
         unknown = int((~known[family.inputs[row]]).sum())
         reports.append(
-            f"slot {family.first_slot[row] + 1} leaves it {equations} "
+            f"{slot_words(family.first_slot[row], family.steps)} "
+            f"leave{'s' * (family.steps == 1)} it {equations} "
             f"equation{'s' * (equations != 1)} in {unknown} unknown signals"
         )
     remedy = "deliver more of what the other receivers overheard, or give that send more slots"
@@ -66,7 +69,7 @@ def _doubled_signal(blocks: Blocks) -> str:
         ):
             if len(owners := dict.fromkeys(family.owners[0, senders])) > 1:
                 return (
-                    f". Note that in slot {family.first_slot[0] + 1} "
+                    f". Note that in {slot_words(family.first_slot[0], family.steps)} "
                     f"{' and '.join(f'TX{tx + 1}' for tx in owners)} send the same signal, "
                     f"{signal_name(blocks, int(signal))}"
                 )

@@ -1,15 +1,17 @@
 """A schedule in words."""
 
 from collections.abc import Callable, Iterator
+from fractions import Fraction
 
 from linksim.arrays import Mask
 from linksim.errors import SchemeError, keyed, under
 from linksim.progress import Progress
 from linksim.reading.values import read_whole
+from linksim.schedule.bill import Bill, count_bill
 from linksim.schedule.blocks import Schedule
 from linksim.schedule.facts import phases, side_of
 from linksim.schedule.naming import tell_slot
-from linksim.schedule.planner import plan
+from linksim.schedule.planner import Plan, plan
 from linksim.text import counted, listed, table
 
 _SHOWN_WHOLE = 100  # slots
@@ -25,17 +27,19 @@ def show(
     with keyed(), under("slots"):
         chosen = read_slots(slots, schedule.slots)
     detailed = slots is not None or schedule.slots <= _SHOWN_WHOLE
-    wanted_by = failure = None
+    planned = failure = None
     try:
-        if detailed or draw:
-            with Progress("planning"):
-                wanted_by = plan(schedule).wanted_by
+        with Progress("planning"):
+            planned = plan(schedule, decodable=False)
     except SchemeError as error:
         failure = error  # a wrong scheme is the one most worth looking at
+    wanted_by = planned.wanted_by if planned and not planned.undecoded else None
     if draw:
         with Progress("plotting"):
             draw(chosen, wanted_by)
     print(phase_summary(schedule))
+    if planned:
+        print(f"\n{bill_summary(planned)}")
     hint = [f"\nThe schedule is long: choose slots with, for instance, {example}."]
     for line in slot_lines(schedule, chosen, wanted_by) if detailed else hint:
         print(line)
@@ -70,6 +74,21 @@ def phase_summary(schedule: Schedule) -> str:
         f"{schedule.symbols:,} symbols in {schedule.slots:,} slots: DoF {schedule.dof}\n\n"
         + table(["phase", "symbols in", "slots", "first slot", "last slot"], rows)
     )
+
+
+def bill_summary(planned: Plan) -> str:
+    """The side information per slot, for each kind of decoder that can run the schedule."""
+    bills = {"zf": False, "ls, mmse, joint": True}
+    if planned.undecoded:
+        bills = {"mmse, joint": True}
+    rows = [
+        [name, *(Fraction(int(on.sum()), len(on)) for on in count_bill(planned, whole_model))]
+        for name, whole_model in bills.items()
+    ]
+    text = table(["bill per slot", *Bill._fields], rows)
+    if planned.undecoded:
+        text += f"\n\nOnly mmse and joint run it, since without noise {planned.undecoded}."
+    return text
 
 
 def slot_lines(schedule: Schedule, slots: range, wanted_by: Mask | None) -> Iterator[str]:

@@ -94,11 +94,14 @@ class Recipe(NamedTuple):
 class BlockSolver:
     """Finds the systems within the blocks of a family."""
 
-    def __init__(self, nodes: Nodes, family: Family) -> None:
-        self._matrix, self._holds = instance.relations(nodes, family, 0), pattern(nodes, family)
+    def __init__(self, tried: instance.Instance, family: Family) -> None:
+        self._matrix, self._holds = (
+            instance.relations(tried, family, 0),
+            pattern(tried.nodes, family),
+        )
         self._inputs, self._outputs = family.inputs.shape[1], len(family.defines[0])
         self._first_isolate = self._holds.shape[1] - len(family.isolates)
-        self._smallest_first = family.follows_channel  # which leaves aligned interference out
+        self._smallest_first = family.aligns  # which leaves aligned interference out
         self._found: dict[bytes, list[Recipe]] = {}
 
     def recipes(self, known: Mask) -> list[Recipe]:

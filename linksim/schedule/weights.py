@@ -1,5 +1,7 @@
 """The weights of a block that are known offline."""
 
+import numbers
+import warnings
 from collections.abc import Sequence
 from functools import cache
 
@@ -7,8 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from linksim.arrays import Complexes
-from linksim.errors import InputError
+from linksim.errors import InputError, InputWarning
 from linksim.schedule.functions import Function, matrix_shapes
+
+_LEAST_SHARE = 1e-16  # the planner takes what is much weaker for rounding error
 
 Layout = tuple[tuple[int, ...], ...]
 """For each transmitter of a block, the input that each of its signals is."""
@@ -30,6 +34,28 @@ def checked_matrix(what: str, values: ArrayLike, rows: int | None, columns: int)
         pass
     size = f"{rows} rows (one per slot and antenna) and " if rows else ""
     raise InputError(f"{what} must be a matrix of finite numbers with {size}{columns} columns{got}")
+
+
+def checked_share(transmitter: int, share: object) -> float:
+    if isinstance(share, numbers.Real) and (share == 0 or _LEAST_SHARE <= float(share) <= 1e6):
+        return float(share)
+    raise InputError(
+        f"the power of transmitter {transmitter} must be a share of its limit, as a ratio and not "
+        f"in dB: 0, or from {_LEAST_SHARE:g} to 1e6, got {share!r}"
+    )
+
+
+def note_dropped_scale(precoders: Sequence[Precoder], steps: int) -> None:
+    """Warn of a matrix that seems meant to set a power: one below the limit, or a mere multiple."""
+    for sizes in (abs(each) for each in precoders if isinstance(each, np.ndarray)):
+        weak = np.linalg.norm(sizes.reshape(steps, -1), axis=1).max() < 0.99
+        if weak or (sizes.max() > 1.01 and np.allclose(sizes[sizes > 0], sizes.max())):
+            warnings.warn(
+                "a precoder's scale is dropped, so that its transmitter just meets the power "
+                "limit; to use a share of the limit, give `powers` to send",
+                InputWarning,
+                stacklevel=4,
+            )
 
 
 def block_weights(

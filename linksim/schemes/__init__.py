@@ -11,7 +11,7 @@ from linksim.schedule.blocks import SIDE_INFORMATION, Schedule, SideInformation
 from linksim.schedule.builder import MAX_NODES, MAX_SLOTS, Builder
 from linksim.schemes import aligned, baselines, delayed, interference, x_channel
 from linksim.schemes.balance import Ledger, Size
-from linksim.schemes.custom import is_custom, load_custom
+from linksim.schemes.custom import SchemeFunction, Sizes, is_custom
 from linksim.spelling import any_spelling
 from linksim.theory.cases import WITH_EXTENSION, Case, resolve, scheme_name
 
@@ -32,6 +32,7 @@ _SCHEMES = {
     "x-of": _Scheme("output-feedback", x_channel.output_feedback, x_channel.count_output_feedback),
     "x-sf": _Scheme("shannon-feedback", x_channel.shannon, x_channel.count_shannon),
     "tdma": _Scheme("none", baselines.tdma, baselines.count_tdma),
+    "tin": _Scheme("none", baselines.tin, baselines.count_tin),
     "mat": _Scheme("broadcast", baselines.mat, baselines.count_mat),
     "ic-delayed": _Scheme(
         "delayed-csit",
@@ -112,12 +113,12 @@ def has_parameters(scheme: str) -> bool:
 def find(
     scheme: str,
     folder: Path,
-    sizes: tuple[int | None, int | None, int | None],
+    sizes: Sizes,
     parameters: Mapping[str, Any],
-) -> Case | Schedule:
-    """A shipped scheme's checked size, or a user's schedule from a file within `folder`."""
+) -> Case | SchemeFunction:
+    """A shipped scheme's checked size, or a user's function from a file within `folder`."""
     if is_custom(scheme):
-        return load_custom(scheme, folder, *sizes, parameters)
+        return SchemeFunction.load(scheme, folder, sizes, parameters)
     name, (users, transmitters, width) = scheme_name(scheme), sizes
     if users is None:
         raise InputError(f"{name} needs a number of users, such as 3", "users")
@@ -132,14 +133,23 @@ def build(
     width: int | None = None,
     **parameters: Any,
 ) -> Schedule:
-    """The schedule of a shipped scheme, or of `file.py:function`, which gets the `parameters`.
+    """The schedule of a scheme: who sends what in each slot.
 
-    `width` defaults to the best, the smaller on a tie.
+    scheme: a name such as "ic-of" (docs/schemes.md lists them), or your own "file.py:function".
+    users: the number of receivers. A shipped scheme needs it.
+    transmitters: for the schemes in which it may differ from `users`.
+    width: for the schemes that have one. The default is the best, the smaller on a tie.
+    parameters: the scheme's own, such as `extension` of "ic-aligned", or your function's.
 
     >>> build("x-fd", users=3, transmitters=2)
     <Schedule x-fd, 2 x 3: 24 symbols in 17 slots>
     >>> build("ic-aligned", users=3, extension=2)
     <Schedule ic-aligned, 3 x 3: 7 symbols in 5 slots>
     """
+    if callable(scheme):
+        raise InputError(
+            "build takes a scheme's name; call your function yourself to get its schedule, or "
+            "hand the function straight to `sweep`"
+        )
     source = find(str(scheme), Path(), (users, transmitters, width), parameters)
-    return source if isinstance(source, Schedule) else build_case(source)
+    return build_case(source) if isinstance(source, Case) else source()

@@ -1,4 +1,4 @@
-"""What the schemes are held against: time sharing below, the broadcast channel above."""
+"""What the schemes are held against: no side information below, the broadcast channel above."""
 
 from fractions import Fraction
 
@@ -17,6 +17,17 @@ def tdma(net: Builder, case: Case, repeats: int) -> None:
 
 def count_tdma(ledger: Ledger, case: Case) -> None:
     ledger.slots += case.users
+
+
+def tin(net: Builder, case: Case, repeats: int) -> None:
+    """All users at once, each of which treats the interference as noise."""
+    with net.phase("fresh symbols"):
+        for _ in range(repeats):
+            net.send({user: net.symbol(user, to=user) for user in range(case.users)})
+
+
+def count_tin(ledger: Ledger, case: Case) -> None:
+    ledger.slots += 1
 
 
 def mat(net: Builder, case: Case, repeats: int) -> None:

@@ -1,4 +1,4 @@
-"""Loads a user's scheme from `file.py:function`. This runs the file."""
+"""A user's scheme: a function that returns a schedule. Loading `file.py:function` runs the file."""
 
 import inspect
 import reprlib
@@ -6,9 +6,10 @@ import runpy
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,38 +17,88 @@ from linksim.errors import InputError, SchemeError
 from linksim.schedule.blocks import Schedule
 
 _SIZES = ("users", "transmitters", "width")
+Sizes = tuple[int | None, int | None, int | None]
 
 
 def is_custom(scheme: str) -> bool:
     return ".py:" in scheme or scheme.endswith(".py")
 
 
-def load_custom(
-    scheme: str,
-    folder: Path,
-    users: int | None,
-    transmitters: int | None,
-    width: int | None,
-    parameters: Mapping[str, Any],
-) -> Schedule:
-    """Call the function with the `parameters`, and with the given sizes that it takes."""
-    function, name, path = _find_function(scheme, folder)
-    sizes = {"users": users, "transmitters": transmitters, "width": width}
-    given = {key: value for key, value in sizes.items() if value is not None}
-    takes = _arguments(function, name, parameters)
-    with _users_code(path):
-        schedule = function(**{key: given[key] for key in given.keys() & takes}, **parameters)
-    if not isinstance(schedule, Schedule):
-        raise InputError(
-            f"{name} must return a Schedule; end it with `return net.finish()`", "scheme"
-        )
-    for key in given.keys() - takes:
-        if given[key] != getattr(schedule, key):
+@dataclass(frozen=True, eq=False)
+class SchemeFunction:
+    """A function with its `parameters`, and with the `sizes` that were asked for."""
+
+    function: Callable[..., Any]
+    name: str
+    file: str
+    sizes: Sizes
+    parameters: Mapping[str, Any]
+
+    @classmethod
+    def load(cls, scheme: str, folder: Path, sizes: Sizes, parameters: Mapping[str, Any]) -> Self:
+        function, name, path = _find_function(scheme, folder)
+        return cls(function, name, str(path), sizes, parameters)
+
+    @classmethod
+    def of(cls, function: Callable[..., Any], sizes: Sizes, parameters: Mapping[str, Any]) -> Self:
+        inner = getattr(function, "func", function)  # of a partial
+        file = getattr(getattr(inner, "__code__", None), "co_filename", "")
+        name = getattr(inner, "__name__", "<lambda>").replace("<lambda>", "custom")
+        return cls(function, name, file, sizes, parameters)
+
+    @cached_property
+    def _takes(self) -> Mapping[str, inspect.Parameter]:
+        return inspect.signature(self.function).parameters
+
+    @property
+    def follows_snr(self) -> bool:
+        return "snr_db" in self._takes and "snr_db" not in self.parameters
+
+    def check_names(self, names: Iterable[str], key: str) -> None:
+        """Refuse those that are not among its arguments. They were written under `key`."""
+        any_key = any(each.kind is each.VAR_KEYWORD for each in self._takes.values())
+        for name in sorted(names):
+            if name in _SIZES:
+                raise InputError(
+                    f"write {name} beside the parameters, and not among them", key, name
+                )
+            if name not in self._takes and not any_key:
+                others = ", ".join(each for each in self._takes if each not in _SIZES) or "none"
+                raise InputError(
+                    f"{self.name} has no parameter {name}; it takes {others}", key, name
+                )
+
+    def __call__(
+        self, snr_db: float | None = None, tuned: Mapping[str, float] | None = None
+    ) -> Schedule:
+        self.check_names(self.parameters, "parameters")
+        sizes = {key: n for key, n in zip(_SIZES, self.sizes, strict=True) if n is not None}
+        given = {key: sizes[key] for key in sizes.keys() & self._takes} | {
+            **self.parameters,
+            **(tuned or {}),
+        }
+        if self.follows_snr and snr_db is not None:
+            given["snr_db"] = snr_db
+        elif self.follows_snr and self._takes["snr_db"].default is inspect.Parameter.empty:
             raise InputError(
-                f"{name} takes no {key} and does not have {given[key]}; leave it out", key
+                f"{self.name} depends on the SNR; sweep it, or give it the parameter snr_db",
+                "scheme",
             )
-    name = name if schedule.name == "custom" else schedule.name
-    return replace(schedule, name=name, width=width, parameters=_recorded(parameters))
+        with _users_code(self.file):
+            schedule = self.function(**given)
+        if not isinstance(schedule, Schedule):
+            raise InputError(
+                f"{self.name} must return a Schedule; end it with `return net.finish()`", "scheme"
+            )
+        for key in sizes.keys() - self._takes:
+            if sizes[key] != getattr(schedule, key):
+                raise InputError(
+                    f"{self.name} takes no {key} and does not have {sizes[key]}; leave it out", key
+                )
+        name = self.name if schedule.name == "custom" else schedule.name
+        return replace(
+            schedule, name=name, width=self.sizes[2], parameters=_recorded(self.parameters)
+        )
 
 
 def _find_function(scheme: str, folder: Path) -> tuple[Callable[..., Any], str, Path]:
@@ -63,23 +114,8 @@ def _find_function(scheme: str, folder: Path) -> tuple[Callable[..., Any], str, 
     return function, name, path
 
 
-def _arguments(function: Callable[..., Any], name: str, parameters: Iterable[str]) -> set[str]:
-    """The names of a function's arguments. Refuses `parameters` that are not among them."""
-    takes = inspect.signature(function).parameters
-    any_key = any(each.kind is each.VAR_KEYWORD for each in takes.values())
-    for key in sorted(parameters):
-        if key in _SIZES:
-            raise InputError(
-                f"write {key} beside the parameters, and not among them", "parameters", key
-            )
-        if key not in takes and not any_key:
-            others = ", ".join(each for each in takes if each not in _SIZES) or "none"
-            raise InputError(f"{name} has no parameter {key}; it takes {others}", "parameters", key)
-    return set(takes)
-
-
 @contextmanager
-def _users_code(path: Path) -> Iterator[None]:
+def _users_code(path: Path | str) -> Iterator[None]:
     """Turn whatever the user's file raises into one line, which says where."""
     try:
         yield

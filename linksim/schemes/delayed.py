@@ -10,7 +10,8 @@ from fractions import Fraction
 from itertools import combinations, islice, permutations
 from math import comb, prod
 
-from linksim.schedule.builder import Builder, Signal
+from linksim.schedule.builder import Builder
+from linksim.schedule.handles import Signal
 from linksim.schemes.balance import Ledger, outside, without
 from linksim.schemes.orders import Group
 from linksim.theory.cases import Case

@@ -9,7 +9,8 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from math import comb
 
-from linksim.schedule.builder import Builder, Signal
+from linksim.schedule.builder import Builder
+from linksim.schedule.handles import Signal
 from linksim.schemes.balance import Ledger, outside, window, without
 from linksim.schemes.relay import Overheard
 

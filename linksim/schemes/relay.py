@@ -5,7 +5,8 @@ from fractions import Fraction
 from itertools import combinations
 from math import comb, lcm
 
-from linksim.schedule.builder import Builder, Signal
+from linksim.schedule.builder import Builder
+from linksim.schedule.handles import Signal
 from linksim.schemes.balance import Ledger, outside, window, without
 
 Overheard = defaultdict[tuple[tuple[int, ...], int], list[Signal]]

@@ -6,7 +6,8 @@ from fractions import Fraction
 from itertools import combinations
 from math import comb, gcd
 
-from linksim.schedule.builder import Air, Builder, Signal
+from linksim.schedule.builder import Builder
+from linksim.schedule.handles import Air, Signal
 from linksim.schemes.balance import Ledger, window, without
 from linksim.schemes.orders import (
     Group,

@@ -60,7 +60,7 @@ def completed(stored: Fields) -> dict[str, Any]:
     return compare(known, medium, time_sharing=stored["crossover"] == "none") | known
 
 
-def _overtakes(measured: Fields, yardstick: Reals | None, yardstick_slope: int) -> Crossover:
+def _overtakes(measured: Fields, yardstick: Reals | None, yardstick_slope: float) -> Crossover:
     if yardstick is None or measured["dof_measured"] is None:
         return Crossover()
     if "overhead" in measured["links"]:  # a net yardstick is flatter by the airtime of its pilots

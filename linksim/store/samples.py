@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from linksim.store.folder import FORMAT, open_in_place, writing
+from linksim.store.outage import Histograms
 from linksim.store.tally import Chunk, Moments, Tally
 
 
@@ -48,7 +49,8 @@ class Samples:
             file.seek(self._offsets[chunk])
             record = _record(file.readline())
         moments = Moments(chunk.trials, np.array(record["mean"]), np.array(record["squares"]))
-        return Tally(moments, np.array(record["power"]), record.get("lost", 0))
+        outage = Histograms.from_json(record["outage"]) if "outage" in record else None
+        return Tally(moments, np.array(record["power"]), record.get("lost", 0), outage)
 
     def add(self, chunk: Chunk, tally: Tally) -> None:
         if self._path is None:
@@ -62,6 +64,8 @@ class Samples:
         }
         if tally.lost:
             record["lost"] = tally.lost
+        if tally.outage:
+            record["outage"] = tally.outage.to_json()
         with writing(self._path), open_in_place(self._path, "ab") as file:
             file.write(self._preamble + _line(record))
         self._preamble = b""

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from linksim.arrays import Reals
+from linksim.store.outage import Histograms
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ class Tally:
     moments: Moments
     power: Reals  # (phase and transmitter pairs, points), summed over trials
     lost: int = 0  # the trials whose channels lost a symbol
+    outage: Histograms | None = None
 
     def __add__(self, other: "Tally") -> "Tally":
-        return Tally(self.moments + other.moments, self.power + other.power, self.lost + other.lost)
+        sums = self.moments + other.moments, self.power + other.power, self.lost + other.lost
+        return Tally(*sums, self.outage + other.outage if self.outage and other.outage else None)

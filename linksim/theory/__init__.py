@@ -19,7 +19,13 @@ def dof(
     width: int | None = None,
     **parameters: int,
 ) -> Fraction:
-    """The exact sum DoF of a scheme. `width` defaults to the best, the smaller on a tie.
+    """The exact sum DoF of a scheme, from its formula. Nothing is simulated.
+
+    scheme: a name such as "ic-of"; docs/schemes.md lists them.
+    users: the number of receivers.
+    transmitters: for the schemes in which it may differ from `users`.
+    width: for the schemes that have one. The default is the best, the smaller on a tie.
+    parameters: the scheme's own, such as `extension` of "ic-aligned".
 
     >>> dof("ic-of", users=4)
     Fraction(24, 19)

@@ -47,6 +47,7 @@ _SIZES = {
     "x-of": _Sizes(2),
     "x-sf": _Sizes(2),
     "tdma": _Sizes(1),
+    "tin": _Sizes(2),
     "mat": _Sizes(1, 1),
     "ic-delayed": _Sizes(2),
     "x-delayed": _Sizes(2),

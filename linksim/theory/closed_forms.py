@@ -38,6 +38,8 @@ def closed_form(
             return _x_sf(K)
         case "tdma":
             return Fraction(1)
+        case "tin":
+            return Fraction(0)
         case "ic-full-csit":
             return Fraction(K, 2)
         case "x-full-csit":

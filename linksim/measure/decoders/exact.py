@@ -33,7 +33,12 @@ class ExactDecoder(Decoder):
         try:
             if candidate.slots * candidate.users > _MOST_OUTPUTS:
                 raise TooCostly
-            self.afford(Network(plan(candidate.build()), setup.links, everything=True), setup)
+            self.afford(
+                Network(
+                    plan(candidate.build(), self.needs_decodable), setup.links, everything=True
+                ),
+                setup,
+            )
         except TooCostly:
             raise InputError(
                 f"{self.name} would take too much time or memory on {candidate.name} with "

@@ -10,6 +10,7 @@ from linksim.kernels.inference import add_log_determinants
 from linksim.kernels.lanes import LANES, allocate
 from linksim.measure.analysis import Analysis, analyse
 from linksim.measure.decoders.exact import ExactDecoder, budget_for
+from linksim.measure.decoders.mmse import Mmse, Posterior
 from linksim.measure.formulations import Formulation, SourceMatrix
 from linksim.measure.model import Budget, tiles
 from linksim.measure.setup import Compiled, Decoded, Receivers, Setup
@@ -22,11 +23,17 @@ def matrices(formulation: Formulation, receiver: int, budget: Budget) -> list[So
 
 class Joint(ExactDecoder):
     name, gives_estimates = "joint", False
+    needs_decodable = False
 
     def afford(self, network: Network, setup: Setup) -> None:
-        analyse(network, None, matrices, budget_for(network), carry_on)
+        if setup.links.estimated:
+            Mmse().afford(network, setup)
+        else:
+            analyse(network, None, matrices, budget_for(network), carry_on)
 
     def prepare(self, compiled: Compiled, checkpoint: Checkpoint) -> Receivers:
+        if compiled.setup.links.estimated:
+            return Posterior(compiled, True, checkpoint)
         network = compiled.network
         analysis = analyse(network, compiled.program, matrices, budget_for(network), checkpoint)
         return _Determinants(compiled, analysis, checkpoint)

@@ -13,9 +13,10 @@ from linksim.kernels.lanes import LANES, by_trial, to_lanes
 from linksim.measure.decoders.exact import ExactDecoder, budget_for
 from linksim.measure.model import Model, Streams
 from linksim.measure.setup import Compiled, Decoded, Receivers, Setup
-from linksim.measure.soft import kept_by_the_channel, unbiased
+from linksim.measure.streams import JudgedZeroForcing, judged
 from linksim.runtime.draws import Draw, draw_trials
-from linksim.runtime.passes import Layers, each_point
+from linksim.runtime.passes import each_point
+from linksim.runtime.program import Tuning
 
 _RANK_TOLERANCE = 1e-13
 _DENSE_SPEED = 20  # how much faster LAPACK takes a product for one trial than a kernel for eight
@@ -33,49 +34,49 @@ class LeastSquares(ExactDecoder):
         )
 
     def prepare(self, compiled: Compiled, checkpoint: Checkpoint) -> Receivers:
-        return _Regressions(compiled, checkpoint)
+        regressions = _Regressions(compiled, checkpoint)
+        if regressions.gains_nothing:
+            return JudgedZeroForcing(compiled, budget_for(compiled.network), checkpoint)
+        return regressions
 
 
 class _Regressions:
     def __init__(self, compiled: Compiled, checkpoint: Checkpoint) -> None:
         network, program, self._tuning = compiled.network, compiled.program, compiled.tuning
         self._model = Model(program, budget_for(network), checkpoint)
-        self._users, self._symbols = network.nodes.receivers, len(compiled.symbols)
+        self._compiled, self._streams = compiled, Streams(self._model, compiled.symbols)
         self.values, self.scratch = 3 * self._model.size + compiled.kept_values, self._model.scratch
-        self._soft, self._sources = compiled.setup.soft, compiled.symbols
         probe = next(draw_trials(program, network.propagation, np.random.SeedSequence(0), LANES, 1))
-        ideal = self._ideal(probe, checkpoint)
+        ideal = self._ideal(probe, self._tuning, checkpoint)
         self._each = {
             rx: _Regression(self._model, compiled, rx, ideal, checkpoint)
             for rx in np.unique(network.blocks.sink).tolist()
         }
+        # Zero forcing already takes off the errors of a receiver's own quantisers.
+        errors = np.bincount(network.quantised.receiver.data, minlength=network.nodes.receivers)
+        self.gains_nothing = all(each.spare <= errors[rx] for rx, each in self._each.items())
 
-    def _ideal(self, draw: Draw, checkpoint: Checkpoint) -> Reals:
-        return next(self._model.scaled(draw, self._tuning.noiseless(), checkpoint))
+    def _ideal(self, draw: Draw, at: Tuning, checkpoint: Checkpoint) -> Reals:
+        return next(self._model.responses(draw, at.noiseless(), checkpoint))[1]
 
     def decode(self, draw: Draw, checkpoint: Checkpoint) -> Iterator[Decoded]:
-        model, trials = self._model, len(draw.channels) * LANES
-        spare = any(receiver.spare for receiver in self._each.values())
-        ideal = self._ideal(draw, checkpoint) if spare else None
-        checks = {rx: receiver.checks(ideal, checkpoint) for rx, receiver in self._each.items()}
+        model, believed = self._model, self._tuning.believed
         signals = each_point(model.program, self._tuning, draw)
-        responses = model.scaled(draw, self._tuning, checkpoint)
-        for point, (response, kept) in enumerate(zip(responses, signals, strict=True)):
-            nats, at = np.zeros((trials, self._users, 1), complex), slice(point, point + 1)
-            estimates = np.empty((trials, self._symbols, kept.shape[2]), complex)
-            gain, rest = np.empty(estimates.shape[:2], complex), np.empty(estimates.shape[:2])
+        for point, (response, amplitudes) in enumerate(
+            model.each_point(draw, believed, checkpoint)
+        ):
+            if point == 0 or believed.imagined:
+                ideal = self._ideal(draw, believed.at(slice(point, point + 1)), checkpoint)
+                checks = {rx: each.checks(ideal, checkpoint) for rx, each in self._each.items()}
+            quality, kept = (
+                by_trial(self._streams.quality(response, amplitudes)),
+                by_trial(next(signals)),
+            )
+            scaled = response * amplitudes[:, None, None]
             for rx, receiver in self._each.items():
-                own, decoded = receiver.own, receiver.decode(checks[rx], response, kept, checkpoint)
-                estimates[:, own], gain[:, own], rest[:, own] = decoded
-                gain[:, own] *= kept_by_the_channel(draw, self._sources[own])
-                sinr = abs(gain[:, own]) ** 2 / np.where(gain[:, own] != 0, rest[:, own], 1)
-                nats[:, rx, 0] = np.log1p(sinr).sum(axis=1)
-                checkpoint()
-            if self._soft:
-                yield unbiased(at, estimates, gain, rest)
-            else:
-                layers = Layers.plain(at, to_lanes(estimates[:, :, None]))
-                yield Decoded(at, to_lanes(nats)[:, :, :, 0], layers)
+                receiver.improve(checks[rx], scaled, kept, quality, checkpoint)
+            estimates = to_lanes(kept[:, : quality.shape[1]])
+            yield judged(self._compiled, draw, point, estimates, to_lanes(quality))
 
 
 class _Regression:
@@ -93,8 +94,7 @@ class _Regression:
             compiled.symbols,
             compiled.outputs[receiver],
         )
-        self.own = own = np.flatnonzero(compiled.network.blocks.sink == receiver)
-        self._streams = Streams(model, own, self._symbols[own])
+        self.own = np.flatnonzero(compiled.network.blocks.sink == receiver)
         self.spare = outputs = len(self._outputs)
         for trial in range(LANES):  # the rank is the largest seen, as a draw may be ill-conditioned
             if self.spare:
@@ -110,9 +110,9 @@ class _Regression:
         matrix[position, self._model.column[entries]] = real + 1j * imag
         return matrix
 
-    def checks(self, ideal: Reals | None, checkpoint: Checkpoint) -> list[Complexes]:
+    def checks(self, ideal: Reals, checkpoint: Checkpoint) -> list[Complexes]:
         """Each trial's checks, as (spare, outputs)."""
-        if ideal is None or not self.spare:
+        if not self.spare:
             return []
         checks = []
         for trial in range(len(ideal) * LANES):
@@ -121,13 +121,16 @@ class _Regression:
             checkpoint()
         return checks
 
-    def decode(
-        self, checks: list[Complexes], response: Reals, signals: Reals, checkpoint: Checkpoint
-    ) -> tuple[Complexes, Complexes, Reals]:
-        """The estimates, their gains on their symbols, and the power of the rest."""
-        estimates = by_trial(signals[:, self.own])
-        gain, rest = self._streams.split(response)
-        outputs = by_trial(signals[:, self._outputs])
+    def improve(
+        self,
+        checks: list[Complexes],
+        response: Reals,
+        kept: Complexes,
+        quality: Complexes,
+        checkpoint: Checkpoint,
+    ) -> None:
+        """Correct the zero-forcing estimates among the `kept` places, and their `quality`."""
+        outputs = kept[:, self._outputs]
         diagonal = np.arange(len(self.own)), self._symbols[self.own]
         for trial, check in enumerate(checks):
             error = self._dense(response, self.own, trial)
@@ -135,8 +138,7 @@ class _Regression:
             q, r = np.linalg.qr((check @ self._dense(response, self._outputs, trial)).conj().T)
             explained = error @ q
             error -= explained @ q.conj().T
-            estimates[trial] -= explained @ np.linalg.solve(r.conj().T, check @ outputs[trial])
-            gain[trial], error[diagonal] = 1 + error[diagonal], 0
-            rest[trial] = (abs(error) ** 2).sum(axis=1)
+            kept[trial, self.own] -= explained @ np.linalg.solve(r.conj().T, check @ outputs[trial])
+            quality[trial, self.own, 0], error[diagonal] = 1 + error[diagonal], 0
+            quality[trial, self.own, 1] = (abs(error) ** 2).sum(axis=1)
             checkpoint()
-        return estimates, gain, rest

@@ -6,16 +6,18 @@ from functools import partial
 import numpy as np
 
 from linksim.arrays import Reals
+from linksim.compiler.graph import tap
 from linksim.compiler.network import Network
 from linksim.errors import Checkpoint, carry_on
 from linksim.kernels.inference import estimate
+from linksim.kernels.instructions import Op
 from linksim.kernels.lanes import LANES, allocate
 from linksim.measure.analysis import analyse
 from linksim.measure.decoders.exact import ExactDecoder, budget_for
 from linksim.measure.formulations import Formulation, SourceMatrix
 from linksim.measure.model import Budget, tiles
 from linksim.measure.setup import Compiled, Decoded, Receivers, Setup
-from linksim.runtime.draws import Draw
+from linksim.runtime.draws import Draw, Part
 from linksim.runtime.passes import Layers, each_point
 
 
@@ -27,13 +29,14 @@ def matrices(
 
 class Mmse(ExactDecoder):
     name, gives_estimates = "mmse", True
+    needs_decodable = False
 
     def afford(self, network: Network, setup: Setup) -> None:
         wanted = partial(matrices, setup.estimated_draws)
         analyse(network, None, wanted, budget_for(network), carry_on)
 
     def prepare(self, compiled: Compiled, checkpoint: Checkpoint) -> Receivers:
-        return _Streams(compiled, checkpoint)
+        return Posterior(compiled, False, checkpoint)
 
 
 class Estimator:
@@ -120,27 +123,40 @@ class Estimator:
         return nats, errors[:, :, 0], estimates
 
 
-class _Streams:
-    def __init__(self, compiled: Compiled, checkpoint: Checkpoint) -> None:
-        self._program, self._tuning = compiled.program, compiled.tuning
-        self._symbols, self._draws = len(compiled.symbols), compiled.setup.estimated_draws
-        self._estimator = Estimator(compiled, self._draws, checkpoint)
-        self.values = self._estimator.values + (compiled.kept_values if self._draws else 0)
+class Posterior:
+    """Receivers that work from the posterior of their symbols, taken `jointly` or one by one."""
+
+    def __init__(self, compiled: Compiled, jointly: bool, checkpoint: Checkpoint) -> None:
+        self._compiled, self._jointly, draws = compiled, jointly, compiled.setup.estimated_draws
+        self._estimator, self._hearing = Estimator(compiled, draws, checkpoint), None
+        self.values = self._estimator.values + (compiled.kept_values if draws else 0)
         self.scratch = self._estimator.scratch
+        if draws:
+            network, whole = compiled.network, compiled.program
+            heard = np.concatenate([network.heard_by(rx) for rx in range(network.nodes.receivers)])
+            self._hearing = Part.of(whole, network.graph.program(tap(Op.KEEP, heard), like=whole))
 
     def decode(self, draw: Draw, checkpoint: Checkpoint) -> Iterator[Decoded]:
-        estimator, tuning = self._estimator, self._tuning
-        formulation, signals = estimator.formulation, each_point(self._program, tuning, draw)
+        estimator, setup, tuning = self._estimator, self._compiled.setup, self._compiled.tuning
+        formulation, believed = estimator.formulation, tuning.believed
+        if self._hearing:
+            signals = each_point(self._hearing.program, tuning, self._hearing.draw(draw))
+            symbols = draw.sources.take(self._compiled.symbols, axis=1)
         for points, response in formulation.model.responses(
-            draw, tuning, checkpoint, estimator.spare
+            draw, believed, checkpoint, estimator.spare
         ):
-            weights = formulation.weights(tuning.levels[:, points])
-            if not self._draws:
+            weights = formulation.weights(believed.levels[:, points])
+            if not self._hearing:
                 yield Decoded(points, estimator.rates(response, weights, checkpoint), None)
                 continue
             for point, each in enumerate(weights, points.start):
-                outputs = next(signals)[:, self._symbols :]
-                yield _unbiased(point, *estimator.estimate(response, each, outputs, checkpoint))
+                given, decoded = (response, each, next(signals)), Decoded(points, None, None)
+                if setup.wants_estimates:
+                    decoded = _unbiased(point, *estimator.estimate(*given, checkpoint))
+                if believed.imagined and not setup.soft:
+                    nats = estimator.score(*given, symbols, self._jointly, checkpoint)
+                    decoded = decoded._replace(nats=nats[:, :, None])
+                yield decoded
 
 
 def _unbiased(point: int, nats: Reals, variances: Reals, estimates: Reals) -> Decoded:

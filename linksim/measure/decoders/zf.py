@@ -2,11 +2,16 @@
 
 from collections.abc import Iterator
 
-from linksim.errors import Checkpoint
+from linksim.errors import Checkpoint, InputError
+from linksim.measure.decoders.exact import budget_for
+from linksim.measure.model import Budget
 from linksim.measure.setup import Candidate, Compiled, Decoded, Decoder, Receivers, Setup
-from linksim.measure.soft import SoftZeroForcing
+from linksim.measure.streams import JudgedZeroForcing
 from linksim.runtime.draws import Draw
 from linksim.runtime.passes import kept_layers
+
+_MOST_WORK = 20_000  # per symbol, beyond which probing is cheaper than the exact model
+_MOST_VALUES = 4e6
 
 
 class ZeroForcing(Decoder):
@@ -19,9 +24,19 @@ class ZeroForcing(Decoder):
         """Whatever can be built can be decoded."""
 
     def prepare(self, compiled: Compiled, checkpoint: Checkpoint) -> Receivers:
-        return (
-            SoftZeroForcing(compiled, checkpoint) if compiled.setup.soft else _AsPlanned(compiled)
+        setup, slots = compiled.setup, compiled.program.slots
+        if not (setup.soft or setup.outage or setup.links.estimated):
+            return _AsPlanned(compiled)
+        cheap = Budget(_MOST_WORK * len(compiled.symbols), _MOST_VALUES)
+        judged = JudgedZeroForcing(
+            compiled, budget_for(compiled.network) if setup.outage else cheap, checkpoint
         )
+        if setup.outage and not judged.exact:
+            raise InputError(
+                "outage needs each trial's exact rate, which would take too much time or memory "
+                f"for {slots:,} slots; use fewer users, or leave outage out"
+            )
+        return judged
 
 
 class _AsPlanned:

@@ -1,0 +1,34 @@
+"""An array that grows at its end."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from linksim.arrays import Ints
+
+
+class Column:
+    def __init__(self, dtype: Any, first: ArrayLike = ()) -> None:
+        self._data: NDArray[Any] = np.array(first, dtype)
+        self.size = len(self._data)
+
+    @property
+    def data(self) -> NDArray[Any]:
+        return self._data[: self.size]
+
+    def extend(self, values: ArrayLike) -> None:
+        flat = np.ravel(values)
+        if (size := self.size + len(flat)) > len(self._data):
+            # Pages that are never written cost no memory, so doubling is free.
+            grown = np.empty(2 * size, self._data.dtype)
+            grown[: self.size] = self.data
+            self._data = grown
+        self._data[self.size : size] = flat
+        self.size = size
+
+    def number(self, values: ArrayLike) -> Ints:
+        """Extend by `values`, and return their positions."""
+        first = self.size
+        self.extend(values)
+        return np.arange(first, self.size, dtype=np.int32).reshape(np.shape(values))

@@ -1,0 +1,144 @@
+"""Counts the side information that a plan uses. docs/costs.md says what is charged, and why."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from linksim.arrays import Ints, Mask
+from linksim.schedule.blocks import Blocks, Family
+from linksim.schedule.knowledge import Rebuild
+from linksim.schedule.planner import Plan, Transmit
+from linksim.schedule.systems import UNUSED, Relations
+
+
+class Bill(NamedTuple):
+    """Each value is on it once, however many nodes use it, and however many slots it holds for."""
+
+    antennas: Mask  # (slots, ports): those that send pilots
+    coefficients: Mask  # (slots, listeners, ports): used by a node that did not measure them
+    outputs: Mask  # (slots, rows): fed back to a transmitter that uses them
+
+    def per_slot(self) -> dict[str, float]:
+        return {name: int(np.count_nonzero(on)) / len(on) for name, on in self._asdict().items()}
+
+
+def count_bill(plan: Plan, whole_model: bool, present: Mask | bool = True) -> Bill:
+    """With `whole_model`, receivers model all that lies behind their outputs, as `mmse` does.
+
+    Otherwise they take only the plan's steps. Links that are not `present` cost nothing.
+    """
+    blocks, nodes = plan.blocks, plan.blocks.nodes
+    uses = _Uses(blocks)
+    for step in plan.steps:
+        if isinstance(step, Transmit):
+            uses.functions(step.family)
+        elif isinstance(step, Rebuild):
+            uses.rebuilt(step)
+        else:
+            for part in step.parts:
+                uses.solved(step.node, part)
+    observed = _observed(plan)
+    if whole_model and observed.any():
+        uses.foreign |= (observed & _concerns_others(blocks))[..., None] & blocks.sending[:, None]
+    uses.foreign[:, nodes.rows :] &= nodes.listener_node[nodes.rows :, None] != nodes.port_owner
+    uses.foreign &= present
+    if blocks.origins:
+        return Bill(*_once_per_state(blocks, uses.foreign), observed[:, : nodes.rows])
+    return Bill(blocks.sending | uses.foreign.any(axis=1), uses.foreign, observed[:, : nodes.rows])
+
+
+class _Uses:
+    """Marks the coefficients that are used by a node other than the listener's own."""
+
+    def __init__(self, blocks: Blocks) -> None:
+        self._nodes = nodes = blocks.nodes
+        self.foreign = np.zeros((len(blocks.phase), nodes.listeners, nodes.ports), bool)
+
+    def functions(self, family: Family) -> None:
+        """A transmitter evaluates them, and it measures no entry of H."""
+        for function in family.functions:
+            for slot, read in function.reads.items():
+                self.foreign[slot, : self._nodes.rows] |= read
+
+    def rebuilt(self, step: Rebuild) -> None:
+        family = step.family
+        self.functions(family)
+        if family.on_air:
+            heard = step.steps < family.steps
+            outputs = step.rows[heard], step.steps[heard], step.listeners[heard]
+            self._links(step.node, family, *outputs, family.sending)
+            for at in np.unique(step.steps[~heard]):
+                self._isolates(step.node, family, step.rows[step.steps == at], [at - family.steps])
+
+    def solved(self, node: int, part: Relations) -> None:
+        family, numbers, count = (
+            part.family,
+            part.numbers,
+            part.family.steps * part.family.listeners,
+        )
+        self.functions(family)
+        if not family.on_air:
+            return
+        steps, listeners = (each[numbers[numbers < count]] for each in family.defines)
+        if part.listeners is not None:
+            listeners = part.listeners
+        counted = part.role[: family.inputs.shape[1]] != UNUSED
+        senders = np.asarray(family.weights[:, :, counted].any(axis=2))
+        self._links(node, family, part.rows[:, None], steps, listeners, senders)
+        relations = [(k,) for k in range(len(family.isolates))] + list(family.sums)
+        for number in numbers[numbers >= count]:
+            self._isolates(node, family, part.rows, relations[number - count])
+
+    def _isolates(self, node: int, family: Family, rows: Ints, numbers: Iterable[int]) -> None:
+        for nulling, _, keep in (family.isolates[number] for number in numbers):
+            among = np.isin(np.arange(family.senders.shape[1]), [*nulling.senders, *keep])
+            outputs = np.ix_(rows, np.arange(family.steps), self._nodes.rows_of(nulling.receiver))
+            self._links(node, family, outputs[0], outputs[1], outputs[2], family.sending & among)
+
+    def _links(
+        self, node: int, family: Family, rows: Ints, steps: Ints, listeners: Ints, senders: Mask
+    ) -> None:
+        """The links into some outputs, from the `senders` (steps, senders) of their blocks."""
+        rows, steps, listeners = (a.ravel() for a in np.broadcast_arrays(rows, steps, listeners))
+        others = self._nodes.listener_node[listeners] != node
+        k, sender = np.nonzero(senders[steps] & others[:, None])
+        slots = family.first_slot[rows[k]] + steps[k]
+        self.foreign[slots, listeners[k], family.senders[rows[k], sender]] = True
+
+
+def _observed(plan: Plan) -> Mask:
+    """(slots, listeners): the outputs that a transmitter hears, or is fed back, and uses."""
+    blocks, nodes = plan.blocks, plan.blocks.nodes
+    observed = np.zeros((len(blocks.phase), nodes.listeners), bool)
+    for listener, node in enumerate(nodes.listener_node.tolist()):
+        for tx in [node] if nodes.is_transmitter(node) else blocks.hearers(listener):
+            observed[:, listener] |= plan.needs[tx, blocks.heard(listener)]
+    return observed
+
+
+def _concerns_others(blocks: Blocks) -> Mask:
+    """(slots, listeners): whether signals tie a slot to a symbol for any node but the listener."""
+    signals, count = len(blocks.producer), len(blocks.family)
+    vertex = np.where(blocks.producer < 0, count + np.arange(signals), blocks.producer)
+    takers = [blocks.producer[f.first_output].repeat(f.inputs.shape[1]) for f in blocks.families]
+    taken = np.concatenate([vertex[family.inputs].ravel() for family in blocks.families])
+    edges = np.ones(len(taken), bool), (np.concatenate(takers), taken)
+    parts, part = connected_components(sparse.coo_array(edges, (count + signals,) * 2), False)
+    wants = np.zeros((parts, blocks.nodes.count), bool)
+    wants[part[vertex[blocks.symbol]], blocks.nodes.receiver_node(blocks.sink)] = True
+    wanting = wants[part[blocks.slot_block]]
+    return np.asarray(wanting.sum(axis=1, keepdims=True) > wanting[:, blocks.nodes.listener_node])
+
+
+def _once_per_state(blocks: Blocks, foreign: Mask) -> tuple[Mask, Mask]:
+    """The pilots, and the coefficients in the first slot of their state."""
+    slot, listener, port = np.nonzero(blocks.sending[:, None] | foreign)
+    link = np.ravel_multi_index((blocks.origin[slot, listener], listener, port), foreign.shape)
+    first = np.unique(link, return_index=True)[1]
+    antennas, coefficients = np.zeros_like(blocks.sending), np.zeros_like(foreign)
+    antennas[slot[first], port[first]] = True
+    coefficients.flat[link[foreign[slot, listener, port]]] = True
+    return antennas, coefficients
