@@ -16,6 +16,7 @@ import tempfile
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
+from time import perf_counter
 
 import contenders as c
 import numpy as np
@@ -81,7 +82,7 @@ def compare(_earlier: Path | None) -> None:
 
 def scaling(_earlier: Path | None) -> None:
     schedule = linksim.build("x-of", 8)
-    one, two = (seconds(partial(sweep, schedule, 300_000, workers)) for workers in (1, 2))
+    one, two = (seconds(partial(sweep, schedule, 300_000, n), 3, perf_counter) for n in (1, 2))
     print(f"Two workers against one, x-of K=8: {one / two:.2f} times as fast")
     tenth = seconds(partial(sweep, schedule, 30_000))
     print(f"Ten times the trials: {one / tenth:.1f} times the time")
@@ -110,13 +111,13 @@ def start_up(_earlier: Path | None) -> None:
             call = partial(
                 subprocess.run, command, env=environment, capture_output=True, check=True
             )
-            times[name] = seconds(call, 1)
+            times[name] = seconds(call, 1, perf_counter)
             print(f"{name}: {times[name]:.1f} s")
     print(f"Compilation: {times['quickstart, cold cache'] - times['quickstart, warm cache']:.1f} s")
 
 
-USUAL = [compare, ratios.zero_forcing, ratios.decoders, ratios.modulation, ratios.shaped]
-USUAL += [ratios.reach, scaling, start_up]
+USUAL = [compare, ratios.zero_forcing, ratios.decoders, ratios.high_snr, ratios.scripted_joint]
+USUAL += [ratios.refusals, ratios.modulation, ratios.shaped, ratios.reach, scaling, start_up]
 PARTS = {part.__name__: part for part in [*USUAL, ratios.large]}
 
 if __name__ == "__main__":

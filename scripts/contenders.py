@@ -172,13 +172,15 @@ def ic_output_feedback(kit: NumpyKit, trials: int, users: int = 4) -> np.ndarray
     return _sum_rates(kit, symbols, got1[:, :, :, [0, 1], [0, 1]], 19)
 
 
-def x_output_feedback_joint(rng: np.random.Generator, trials: int, users: int) -> np.ndarray:
+def x_output_feedback_joint(
+    rng: np.random.Generator, trials: int, users: int, snr_db: np.ndarray
+) -> np.ndarray:
     """Joint decoding: each receiver sees a square channel whose forwarded rows are noisier."""
     h = rng.standard_normal((trials, users, users, users, 2)).view(complex)[..., 0] / 2**0.5
     swap = rng.exponential(size=(trials, users, users))  # |h|^2 of the link that forwards a row
     swap[:, range(users), range(users)] = np.inf  # the receiver has heard that row itself
     gram, eye, nats = h @ h.conj().swapaxes(-1, -2), np.eye(users), []
-    for power in POWER:
+    for power in 10 ** (snr_db / 10):
         noise = 1 + (users + 1 / power) / swap
         whole = np.linalg.slogdet(power * gram + noise[..., None] * eye)[1]
         nats.append((whole - np.log(noise).sum(axis=-1)).sum(axis=-1))
