@@ -16,6 +16,9 @@ class Progress:
     A thread of its own draws it. Until there is a `total`, a job that is soon over shows nothing.
     """
 
+    compiling = False  # set once a kernel is not found in the cache
+    _said_so = False
+
     def __init__(self, step: str = "", shown: bool = True) -> None:
         self.step = step
         self.total = self._done = self._worked = 0
@@ -25,7 +28,7 @@ class Progress:
         self._ticker = threading.Thread(target=self._tick, daemon=True)
 
     def __enter__(self) -> Self:
-        self._start = time.monotonic()
+        self._start, Progress.compiling = time.monotonic(), False
         if self._stream:
             self._redraws = self._stream.isatty() or "ipykernel" in type(self._stream).__module__
             self._ticker.start()
@@ -45,6 +48,9 @@ class Progress:
         due = _TICK_SECONDS if self._redraws else 1.0
         with suppress(OSError, ValueError):  # a closed terminal or a full log must not end a run
             while not self._over.wait(_TICK_SECONDS):
+                if Progress.compiling and not Progress._said_so:
+                    Progress._said_so = True
+                    self._draw("compiling; later runs will reuse the result", last=True)
                 if (elapsed := time.monotonic() - self._start) >= due:
                     self._draw(self._line())
                     due = elapsed + (0 if self._redraws else min(max(1.25, elapsed / 20), 60))
@@ -63,10 +69,10 @@ class Progress:
         if not self.total:
             return f"{tqdm.format_interval(elapsed)} elapsed  {self.step}"
         bar = "|{bar:20}| " if self._redraws else ""
-        form = "{percentage:3.0f}% " + bar + "{elapsed} elapsed, {remaining} remaining  {desc}"
+        layout = "{percentage:3.0f}% " + bar + "{elapsed} elapsed, {remaining} remaining  {desc}"
         pace = self._worked / elapsed or (1 if self._done >= self.total else 0)
         line = tqdm.format_meter(
-            self._done, self.total, elapsed, None, self.step, True, rate=pace, bar_format=form
+            self._done, self.total, elapsed, None, self.step, True, rate=pace, bar_format=layout
         )
         return str(line).rstrip()
 

@@ -65,6 +65,34 @@ def test_a_cache_that_is_damaged_full_or_for_another_processor():
     assert len(list(Path("cache").iterdir())) == 2
 
 
+@pytest.mark.parametrize(
+    "damage",
+    [
+        "numba.core.caching.Cache.__init__ = lambda *_: None",
+        "del numba.core.caching; sys.modules['numba.core.caching'] = None",
+        "del numba.core.cpu.CPUTargetOptions, numba.core.caching.FunctionCache",
+    ],
+)
+def test_kernels_compile_without_numbas_private_parts(damage):
+    code = f"import sys, numba; numba.njit(lambda: 1)()\n{damage}\n{DRAW}"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    spread, hits = done.stdout.split()
+    assert (float(spread), hits) == (pytest.approx(0.5**0.5, rel=0.05), "0")
+    assert done.stderr.count("so each run compiles anew") == 1
+
+
+def test_only_the_first_run_says_that_it_compiles_and_only_once():
+    code = (
+        "import time, linksim.progress as p\n"
+        "for step in range(2):\n"
+        f"    with p.Progress() as clock: exec({DRAW!r}); time.sleep(2 * p._TICK_SECONDS)"
+    )
+    for times in (1, 0):
+        environment = os.environ | {"NUMBA_CACHE_DIR": "cache"}
+        done = subprocess.run([sys.executable, "-c", code], capture_output=True, env=environment)
+        assert (done.returncode, done.stderr.count(b"compiling")) == (0, times)
+
+
 def test_a_disabled_compiler_is_named():
     done = command("sweep", "x-of", "-q", "-K", 2, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)

@@ -2,10 +2,8 @@
 
 import hashlib
 import os
-import pickle
 import tempfile
 import warnings
-import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -15,12 +13,33 @@ from typing import Any
 import numba
 import platformdirs
 from llvmlite import binding
-from numba.core import caching, serialize
+from numba.core import event
 
 from linksim.errors import InputError
+from linksim.progress import Progress
 
 Kernel = Callable[..., Any]
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
+_LEAN: dict[str, bool] = {}  # private options, which spare a helper reference counts and a wrapper
+with suppress(ImportError):
+    from numba.core.cpu import CPUTargetOptions
+
+    _WANTED = {"_nrt": False, "no_cpython_wrapper": True}
+    _LEAN = {name: value for name, value in _WANTED.items() if hasattr(CPUTargetOptions, name)}
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Numba tells it of each compilation, and not of what it loads from the cache."""
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__module__.startswith(__package__):
+            Progress.compiling = True
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 def _processor() -> str:
@@ -53,48 +72,6 @@ def _folder() -> str:
     return ""
 
 
-class _CheckedFiles:
-    """Numba's cache files, with a checksum: damaged machine code would crash the process."""
-
-    def __init__(self, files: Any) -> None:
-        self._files, self.flush = files, files.flush
-
-    def save(self, key: Any, data: Any) -> None:
-        content = serialize.dumps(data)
-        self._files.save(key, (zlib.crc32(repr(key).encode() + content), content))
-
-    def load(self, key: Any) -> Any:
-        if (stored := self._files.load(key)) is None:
-            return None
-        checksum, content = stored
-        if checksum != zlib.crc32(repr(key).encode() + content):
-            raise ValueError("wrong checksum")
-        return pickle.loads(content)
-
-
-class _Cache(caching.FunctionCache):  # type: ignore[misc]
-    """A cache whose failure costs a compilation, and not the run."""
-
-    def __init__(self, function: Kernel) -> None:
-        super().__init__(function)
-        self._cache_file: Any = _CheckedFiles(self._cache_file)
-
-    def load_overload(self, *arguments: Any) -> Any:
-        try:
-            return super().load_overload(*arguments)
-        except Exception:
-            _note("is damaged, so kernels are compiled again")
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, *arguments: Any) -> None:
-        try:
-            super().save_overload(*arguments)
-        except Exception:
-            _note("cannot be written, so each run compiles anew; set NUMBA_CACHE_DIR to move it")
-
-
 @cache
 def _note(trouble: str) -> None:
     warnings.warn(f"the kernel cache in {_folder()} {trouble}", stacklevel=1)
@@ -116,9 +93,11 @@ def kernel(function: Kernel) -> Kernel:
     if _folder():
         previous, config.CACHE_DIR = config.CACHE_DIR, _folder()
         try:
-            compiled._cache = _Cache(function)  # noqa: SLF001 - as `enable_caching` does
-        except RuntimeError:
-            _note("cannot be used, so each run compiles anew; set NUMBA_CACHE_DIR to move it")
+            from linksim.kernels.disk import Cache
+
+            compiled._cache = Cache(function, _note)  # noqa: SLF001 - as `enable_caching` does
+        except Exception:
+            _note(f"cannot be used with Numba {numba.__version__}, so each run compiles anew")
         finally:
             config.CACHE_DIR = previous
     return compiled  # type: ignore[no-any-return]
@@ -126,4 +105,4 @@ def kernel(function: Kernel) -> Kernel:
 
 def helper(function: Kernel) -> Kernel:
     """Compile a function that only kernels call."""
-    return numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)  # type: ignore[no-any-return]
+    return numba.njit(forceinline=True, **_LEAN, **_OPTIONS)(function)  # type: ignore[no-any-return]

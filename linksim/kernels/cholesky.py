@@ -10,21 +10,21 @@ at a time in a dense vector, from the *tails* of earlier rows: what a row has fr
 from typing import Any, NamedTuple
 
 from linksim.arrays import Ints, Reals
-from linksim.kernels.arithmetic import EXPONENT_OF_ONE, abs2, zero
+from linksim.kernels.arithmetic import abs2, zero
 from linksim.kernels.cache import helper
 from linksim.kernels.instructions import NONE
 from linksim.kernels.lanes import (
     address,
-    bits_of,
-    from_bits,
     imag,
     load,
+    load_real,
     offset,
     pair,
     real,
     splat,
     sqrt,
     store,
+    store_real,
 )
 
 
@@ -32,7 +32,8 @@ class Products(NamedTuple):
     """How to factorise one pattern. The rows that are built are those of R, then of the parts."""
 
     starts: Ints  # row j of R lies from starts[j], diagonal first
-    take: Ints  # for the entries of the matrix, their positions in a response
+    take: Ints  # the positions of the matrix's entries in a response, rising for the cache's sake
+    put: Ints  # where in the workspace each goes
     scales: Reals  # and what they are multiplied by, besides the weight of their class
     parts: Ints  # row j of the Gram matrix is blended from the parts' rows parts[j] : parts[j + 1]
     part_starts: Ints  # where each of those lies
@@ -73,13 +74,12 @@ def _add_tails(tails: Any, first: int, last: int, columns: Any, work: Any, row: 
 @helper
 def form_parts(products: Any, entries: Any, work: Any) -> None:
     """Each class's part of the Gram matrix. Two dense vectors follow the parts, and are zeroed."""
-    take, scales = address(products.take), address(products.scales)
+    take, put, scales = address(products.take), address(products.put), address(products.scales)
     columns, starts = address(products.columns), address(products.part_starts)
     tails, bounds = address(products.tails), address(products.tail_starts)
     unknowns, row = len(products.starts) - 1, offset(work, len(products.columns))
-    matrix = offset(work, products.starts[unknowns])
     for i in range(len(products.take)):
-        store(matrix, i, load(entries, take[i]) * scales[i])
+        store(work, put[i], load(entries, take[i]) * scales[i])
     for k in range(2 * products.width):
         store(row, k, zero())
     for part in range(len(products.part_kinds)):
@@ -90,27 +90,21 @@ def form_parts(products: Any, entries: Any, work: Any) -> None:
 
 
 @helper
-def _away_from_zero(x: Any, square: Any) -> Any:
-    """x, moved outwards by the root of `square`. The root is good to 6%, and nearly free."""
-    root = (bits_of(square) >> 1) + (EXPONENT_OF_ONE >> 1)
-    return x + from_bits(root ^ ((bits_of(x) >> 63) << 63))
-
-
-@helper
 def cholesky(products: Any, weights: Any, work: Any) -> Any:
     """Leave R in `work`, with each diagonal value as (itself, its reciprocal). Returns the doubt.
 
     Rounding moves entry (j, k) of the Gram matrix G by about 1e-16 sqrt(G_jj G_kk). What follows
-    from R then moves by 1e-16 times the *doubt*: the norm of G's inverse once its diagonal is
-    scaled to 1. As in LINPACK's condition estimate, that is the energy of z, where R^H z is a probe
-    whose signs are chosen on the way to make z large. A breakdown makes the doubt NaN.
+    from R then moves by about 1e-16 times the *doubt*: the trace of G's inverse once G's diagonal
+    is scaled to 1. That is the energy of z, where R^H z is white noise of powers G_jj. The estimate
+    adds the terms of that substitution by their powers, so no chance cancellation can hide one.
+    A breakdown makes the doubt NaN.
     """
     starts, columns = address(products.starts), address(products.columns)
     parts, part_starts = address(products.parts), address(products.part_starts)
     tails, bounds = address(products.tails), address(products.tail_starts)
     kinds, unknowns = address(products.part_kinds), len(products.starts) - 1
     row = offset(work, len(products.columns))
-    probe, doubt, trace = offset(row, products.width), splat(0.0), splat(0.0)
+    powers, doubt, trace = offset(row, products.width), splat(0.0), splat(0.0)
     for j in range(unknowns):
         # `row` collects minus row j of G, plus what the rows above explain of it.
         for part in range(parts[j], parts[j + 1]):
@@ -120,18 +114,17 @@ def cholesky(products: Any, weights: Any, work: Any) -> Any:
         diagonal = 0.0 - real(load(row, j))
         _add_tails(tails, bounds[j], bounds[j + 1], columns, work, row)
         size = sqrt(0.0 - real(load(row, j)))
-        inverse = -1.0 / size
+        inverse = size * (1.0 / real(load(row, j)))  # the division need not wait for the root
         store(work, starts[j], pair(size, 0.0 - inverse))
-        z = load(probe, j)
-        z = pair(_away_from_zero(real(z), diagonal), _away_from_zero(imag(z), diagonal)) * inverse
-        doubt, trace = doubt + abs2(z), trace + diagonal
+        power = (load_real(powers, j) + diagonal) * inverse * inverse
+        doubt, trace = doubt + power, trace + diagonal
         store(row, j, zero())
-        store(probe, j, zero())
+        store_real(powers, j, splat(0.0))
         for i in range(starts[j] + 1, starts[j + 1]):
             k = columns[i]
             value = load(row, k) * inverse
             store(work, i, value)
             store(row, k, zero())
-            store(probe, k, _plus(load(probe, k), value, z))
+            store_real(powers, k, load_real(powers, k) + abs2(value) * power)
     # Right-hand sides are as large as the matrix, and their rounding reaches the solution.
     return doubt + (sqrt(doubt * trace) if products.width > unknowns else trace * 0.0)

@@ -21,10 +21,7 @@ ROWS_AT_ONCE = 8  # that pass through a front together, so that each row of it i
 
 ROW = np.dtype(
     [
-        (
-            "scale",
-            np.float64,
-        ),  # a row of the matrix is multiplied by this, and by its class's weight
+        ("scale", np.float64),  # multiplies a row of the matrix, as does its class's weight
         ("kind", np.int32),  # that class, or NONE for a row left over from an earlier front
         ("origin", np.int32),  # where in the workspace a left-over row lies
         ("first", np.int32),  # where its entries begin in `where` and `take`

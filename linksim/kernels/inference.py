@@ -28,10 +28,10 @@ from linksim.kernels.triangle import Recipe, factorise
 class Observed(NamedTuple):
     """How a receiver's outputs enter its estimates."""
 
-    covariance: bool  # the form of the model
+    covariance: bool  # which formulation it is
     own: Ints  # the receiver's symbols, which are the last columns
     places: Ints  # the output that each earlier column is, or that each term below reads
-    # In the information form, right-hand side k is the sum of the terms from starts[k].
+    # In the information one, right-hand side k is the sum of the terms from starts[k].
     starts: Ints
     entries: Ints  # the coefficient of each term, in the response
     first_side: int  # where in the response the right-hand sides go
@@ -53,13 +53,18 @@ def add_log_determinants(
     response: Reals,
     weights: Reals,
     signs: Reals,
+    first: int,
     workspace: Reals,
     nats: Reals,
     user: int,
     first_point: int,
 ) -> None:
-    """Add signs[k] ln det(A^H A), at weights[point, k], to the user's `nats`."""
+    """Add signs[k] ln det(R^H R), at weights[point, k], to the user's `nats`.
+
+    Only the block of R from column `first` on counts.
+    """
     work, out, starts = address(workspace), address(nats), recipe.products.starts
+    count = len(starts) - 1
     for batch in range(len(response)):
         entries = offset(address(response), batch * response.shape[1])
         at = (batch * nats.shape[1] + user) * nats.shape[2] + first_point
@@ -68,7 +73,7 @@ def add_log_determinants(
             total = load_real(out, at + point)
             for k in range(len(signs)):
                 factorise(recipe, entries, address(weights[point, k]), work)
-                total += _log_product(work, address(starts), 0, len(starts) - 1) * (2 * signs[k])
+                total += _log_product(work, address(starts), first, count) * (2 * signs[k])
             store_real(out, at + point, total)
 
 

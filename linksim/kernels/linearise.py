@@ -56,11 +56,11 @@ def find_supports(
 
 
 @helper
-def _add(out: Any, place: Any, factor: Any, form: Any, support: Any, first: int, last: int) -> None:
-    """Add `factor` times a form to `out`, which holds source s at place[s]."""
+def _add(out: Any, place: Any, factor: Any, term: Any, support: Any, first: int, last: int) -> None:
+    """Add `factor` times a linear form to `out`, which holds source s at place[s]."""
     for i in range(last - first):
         k = place[support[first + i]]
-        store(out, k, load(out, k) + factor * load(form, i))
+        store(out, k, load(out, k) + factor * load(term, i))
 
 
 @kernel
@@ -111,9 +111,9 @@ def linearise(
                 if operand != NONE:
                     store(value, 0, one)
                 for k in range(instruction.terms):
-                    form, before = offset(values, base[code[inputs + k]]), writer[code[inputs + k]]
+                    term, before = offset(values, base[code[inputs + k]]), writer[code[inputs + k]]
                     factor = coefficient(code, instruction, k, table, gains)
-                    _add(value, place, factor, form, support, ends[before], ends[before + 1])
+                    _add(value, place, factor, term, support, ends[before], ends[before + 1])
             elif op == Op.SOLVE:
                 ridge = 0.0 if operand == NONE else ridges[operand]
                 q, r = factorise_block(code, instruction, table, gains, scratch, ridge)
@@ -124,10 +124,10 @@ def linearise(
                         cell = load(q, j * (instruction.inputs + width) + k)
                         store(column, j, conj_times(cell, one))
                     back_substitute(r, width, column, width)
-                    form, before = offset(values, base[code[inputs + k]]), writer[code[inputs + k]]
+                    term, before = offset(values, base[code[inputs + k]]), writer[code[inputs + k]]
                     for j in range(width):
                         out, factor = offset(values, base[code[outputs + j]]), load(column, j)
-                        _add(out, place, factor, form, support, ends[before], ends[before + 1])
+                        _add(out, place, factor, term, support, ends[before], ends[before + 1])
             elif op == Op.KEEP:
                 row = offset(address(entries), batch * entries.shape[1] + place_starts[operand])
                 for i in range(place_starts[operand + 1] - place_starts[operand]):

@@ -24,16 +24,16 @@ _WHOLE_BITS = 0x433 << 52
 
 
 @helper
-def _level(x: Any, side: int) -> Any:
-    """The number of the level nearest to x, if the levels are 1 apart and centred on 0."""
-    level = minimum(maximum(x + (side - 1) / 2, splat(0.0)), splat(side - 1.0))
-    return bits_of(level + _WHOLE)
+def _step(x: Any, side: int) -> Any:
+    """Which of `side` values, 1 apart and centred on 0, is nearest to x."""
+    step = minimum(maximum(x + (side - 1) / 2, splat(0.0)), splat(side - 1.0))
+    return bits_of(step + _WHOLE)
 
 
 @helper
-def _levels(z: Any, sides: Any) -> Any:
-    """The real level in the lowest byte, and the imaginary level in the next."""
-    return _level(real(z), sides[0]) | (_level(imag(z), sides[1]) << 8)
+def _cell(z: Any, sides: Any) -> Any:
+    """The real step in the lowest byte, and the imaginary step in the next."""
+    return _step(real(z), sides[0]) | (_step(imag(z), sides[1]) << 8)
 
 
 @helper
@@ -78,7 +78,7 @@ def count_errors(
             out = offset(address(errors), user + first_point)
             for d in range(draws):
                 truth = load(address(symbols), (batch * count + symbol) * draws + d)
-                sent = _levels(truth * scale, sides)
+                sent = _cell(truth * scale, sides)
                 for point in range(points):
                     if layers == points:
                         z = load(value, point * draws + d)
@@ -86,6 +86,6 @@ def count_errors(
                         z = load(value, d) * blend[point * layers]
                         for layer in range(1, layers):
                             z += load(value, layer * draws + d) * blend[point * layers + layer]
-                    wrong = _wrong_bits(sent, _levels(z * scale, sides))
+                    wrong = _wrong_bits(sent, _cell(z * scale, sides))
                     bits = _number(wrong) + (real(z) + imag(z)) * 0.0
                     store(out, point, load(out, point) + pair(bits, minimum(splat(1.0), bits)))

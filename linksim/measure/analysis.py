@@ -1,4 +1,4 @@
-"""Chooses the form of the model that is cheaper to factorise, for `mmse` and `joint`."""
+"""Chooses the formulation that is cheaper to factorise, for `mmse` and `joint`."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -18,8 +18,12 @@ from linksim.runtime.program import Program
 MatricesOf = Callable[[Formulation, int, Budget], list[SourceMatrix]]
 """What a decoder factorises for one receiver."""
 
-MOST_DOUBT = 1e9
-_UNEVEN = 2  # a receiver may take this many times its equal share of a budget
+MOST_DOUBT = 3e8
+"""Times 1e-16, about the error in nats a slot, of all receivers, that Cholesky may make."""
+_UNEVEN = 1.5  # a receiver may take this many times its equal share of a budget
+_FOR_THE_MODEL = (
+    0.05  # of a budget's work; factorising a large model takes far more than finding it
+)
 
 
 class Factorisation(NamedTuple):
@@ -62,11 +66,12 @@ def analyse(
     budget: Budget,
     checkpoint: Checkpoint,
 ) -> Analysis:
-    """The cheaper form, on the channels of `like`. Raises TooCostly if neither is in budget."""
+    """The cheaper one, on the channels of `like`. Raises TooCostly if neither is in budget."""
     best, receivers = None, np.unique(network.blocks.sink).tolist()
+    for_model = budget._replace(work=budget.work * _FOR_THE_MODEL)
     for kind in candidates(network):
         with suppress(TooCostly):
-            formulation = kind(network, like, budget, checkpoint)
+            formulation = kind(network, like, min(budget, for_model), checkpoint)
             work, found = formulation.model.work, []
             for done, receiver in enumerate(receivers):
                 left = budget.work - work

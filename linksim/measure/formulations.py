@@ -35,6 +35,7 @@ class SourceMatrix(NamedTuple):
     # without the `own` rows.
     signs: tuple[float, ...] = (1.0,)
     own: Ints = _NOTHING
+    skipped: int = 0  # the determinant is divided by that of so many first columns
 
 
 class Formulation(ABC):
@@ -141,6 +142,8 @@ class Information(Formulation):
     def information(self, receiver: int, budget: Budget) -> list[SourceMatrix]:
         matrix, sources, own = self._matrix(receiver)
         rest = np.delete(np.arange(matrix.shape[1]), own)
+        if np.diff(matrix[:, own].indptr).max() == len(own):  # their block is dense in any order
+            return [self.estimation(receiver, 0, budget)._replace(skipped=len(rest))]
         whole, others = (_ordered(m, sources, budget) for m in (matrix, matrix[:, rest]))
         return [whole, others._replace(signs=(-1.0,))]
 

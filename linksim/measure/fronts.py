@@ -1,4 +1,4 @@
-"""Plans the sparse QR of a pattern: the order of its columns, its fronts, and their cost.
+"""Lays out the sparse QR of a pattern: the order of its columns, its fronts, and their cost.
 
 `kernels/givens.py` says what a front is, and carries the rotations out.
 """
@@ -22,9 +22,10 @@ def minimum_degree(matrix: sparse.csr_array, budget: Budget) -> Ints:
     """An order of the columns in which R stays sparse."""
     if matrix.shape[1] < 3:
         return np.arange(matrix.shape[1])
-    budget.require((np.diff(matrix.indptr).astype(float) ** 2).sum() / 4)
+    budget.require((np.diff(matrix.indptr).astype(float) ** 2).sum() / 2)  # the Gram matrix
     pattern = (matrix != 0).astype(float)
     gram = pattern.T @ pattern + sparse.eye_array(matrix.shape[1]) * (1.0 + matrix.nnz)
+    budget.require(gram.nnz**2 / (8 * matrix.shape[1]))  # its factorisation, with no fill at all
     # SciPy offers SuperLU's ordering only with a factorisation, so ask for one that keeps nothing.
     factors = spilu(gram.tocsc(), drop_tol=1, fill_factor=1, permc_spec="MMD_AT_PLUS_A")
     return np.argsort(factors.perm_c)

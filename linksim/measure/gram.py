@@ -38,10 +38,12 @@ def list_products(
     every = np.concatenate([columns, matrix.indices, pattern.indices[upper]], dtype=np.int32)
     tails = _in_pairs(targets, ends, every, matrix.shape[1])
     tail_starts = targets[tails[:, 0]].searchsorted(np.arange(unknowns + len(keys) + 1))
+    order = matrix.data.argsort()
     return Products(
         starts,
-        (matrix.data - 1).astype(np.int32),
-        scales.repeat(lengths),
+        (matrix.data[order] - 1).astype(np.int32),
+        (starts[-1] + order).astype(np.int32),
+        scales.repeat(lengths)[order],
         parts,
         part_starts,
         keys % classes,

@@ -9,7 +9,7 @@ from linksim.measure.setup import Candidate, Decoder, Setup
 from linksim.schedule.planner import plan
 
 _ALWAYS_TAKEN = 700  # slots, up to which the cost is not worth estimating
-_MOST_OUTPUTS = 200_000  # beyond these, even the estimate would take too long
+_MOST_OUTPUTS = 150_000  # beyond these, even the estimate would take too long
 _BUDGET = Budget(work=1e9, values=8e6)  # about half a second a trial and point, and 1 GB
 
 

@@ -46,7 +46,7 @@ class _Determinants:
         self._steps = [
             (
                 each.receiver,
-                np.array(each.rows.signs),
+                (np.array(each.rows.signs), each.rows.skipped),
                 each.recipe(formulation, checkpoint),
                 each.work,
             )
@@ -66,9 +66,9 @@ class _Determinants:
         for points, response in model.responses(draw, tuning, checkpoint, spare=1):
             response[:, model.size] = [[-1.0], [0.0]]
             weights = self._weights[points]
-            for receiver, signs, recipe, work in self._steps:
+            for receiver, counted, recipe, work in self._steps:
                 for batches, some in tiles(len(nats), len(weights), work):
-                    given = recipe, response[batches], weights[some], signs, workspace
+                    given = recipe, response[batches], weights[some], *counted, workspace
                     add_log_determinants(*given, nats[batches], receiver, points.start + some.start)
                     checkpoint()
         yield Decoded(slice(0, tuning.points), nats, None)
