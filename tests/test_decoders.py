@@ -39,8 +39,8 @@ every_scheme = pytest.mark.parametrize("case", CASES, ids=str)
 def dense_models(sim, draw):
     """Each point's model, as (trials, rows, sources)."""
     model = Model(sim.program, Budget())
-    for response in model.scaled(draw, sim.tuning):
-        entries = by_trial(response)
+    for response, amplitudes in model.each_point(draw, sim.tuning):
+        entries = by_trial(response) * amplitudes
         dense = np.zeros((len(entries), sim.program.places, len(sim.program.sources)), complex)
         dense[:, model.row, model.column] = entries
         yield dense

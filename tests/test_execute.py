@@ -89,7 +89,7 @@ def test_the_kernels_compute_what_the_reference_does(seed):
     layers = kept_layers(program, tuning, draw)
     kept = np.concatenate([weights @ by_trial(values) for _, values, weights in layers], axis=2)
     model = Model(program, Budget())
-    responses = [by_trial(response) for response in model.scaled(draw, tuning)]
+    responses = [by_trial(entries) * size for entries, size in model.each_point(draw, tuning)]
     for point in (0, tuning.points - 1):
         at = tuning.at(slice(point, point + 1))
         channels = by_trial(known_channels(program, draw, at))

@@ -1,10 +1,13 @@
 """The offline constants: the transmitters' regularisers, and the gains."""
 
+from itertools import permutations
+
 import numpy as np
 import pytest
 from helpers import build, simulation
 
 import linksim
+from linksim.compiler.signatures import in_order, together
 
 
 def solver(senders):
@@ -35,3 +38,9 @@ def test_a_small_gaussian_error_regularises_by_its_power_too():
 def test_a_transmitter_is_not_regularised_for_the_channels_that_it_knows_exactly():
     exact, faulty = (simulation(build("x-fd", 2), [20], csit=c) for c in (None, {"exponent": 0}))
     np.testing.assert_array_equal(faulty.tuning.ridges, exact.tuning.ridges)
+
+
+def test_hashes_tell_the_order_of_their_parts():
+    first, second = np.indices((50, 50)).reshape(2, -1)
+    assert len(set(together(first, second))) == 2500
+    assert len(set(in_order(np.array(list(permutations(range(5))))))) == 120

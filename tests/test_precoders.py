@@ -89,12 +89,12 @@ def test_a_function_cannot_change_the_channel():
 @pytest.mark.parametrize(
     ("side", "read", "words"),
     [
-        ("delayed-csit", lambda h: h[1], r"slot 2: TX2 cannot use h\[1\], the H of slot 2"),
-        ("delayed-csit", lambda h: h[0:3], r"slot 2: TX2 cannot use h\[1\]"),
-        ("delayed-csit", lambda h: h[[0, 2]], r"slot 2: TX2 cannot use h\[2\]"),
-        ("current-csit", lambda h: h[3], r"slot 2: TX2 cannot use h\[3\].*only up to slot 3"),
-        ("none", lambda h: h[0], r"slot 2: TX2 cannot use h\[0\].*no side information"),
-        ("global-feedback", lambda h: h[:], r"slot 2: TX2 cannot use h\[0\].*knows no H"),
+        ("delayed-csit", lambda h: h[1], r"slots 2 to 3: TX2 cannot use h\[1\], the H of slot 2"),
+        ("delayed-csit", lambda h: h[0:3], r"slots 2 to 3: TX2 cannot use h\[1\]"),
+        ("delayed-csit", lambda h: h[[0, 2]], r"slots 2 to 3: TX2 cannot use h\[2\]"),
+        ("current-csit", lambda h: h[3], r"slots 2 to 3: TX2 cannot use h\[3\].*only up to slot 3"),
+        ("none", lambda h: h[0], r"slots 2 to 3: TX2 cannot use h\[0\].*no side information"),
+        ("global-feedback", lambda h: h[:], r"slots 2 to 3: TX2 cannot use h\[0\].*knows no H"),
     ],
 )
 def test_reading_a_slot_too_early(side, read, words):
@@ -106,7 +106,7 @@ def test_reading_a_slot_too_early(side, read, words):
 def test_reading_a_slot_too_early_on_a_rare_draw():
     schedule = precoded(lambda h: np.eye(2) * (h[1].sum() if abs(h[0][0, 0]) < 0.01 else 1))
     assert linksim.verify(schedule) == 1
-    with pytest.raises(SchemeError, match=r"slot 2: TX2 cannot use h\[1\]"):
+    with pytest.raises(SchemeError, match=r"slots 2 to 3: TX2 cannot use h\[1\]"):
         linksim.sweep(schedule, 10, 100_000)
 
 
@@ -146,7 +146,7 @@ def raising(h):
 )
 def test_a_faulty_function_is_reported_with_its_file_and_line(function, line, words):
     with pytest.raises(
-        SchemeError, match=f"slot 2: the precoder function of TX2 .*{words}"
+        SchemeError, match=f"slots 2 to 3: the precoder function of TX2 .*{words}"
     ) as fault:
         linksim.sweep(precoded(function), 10, 8)
     assert str(fault.value).startswith(f"{__file__}:{inspect.getsourcelines(function)[1] + line}:")

@@ -255,14 +255,17 @@ def test_a_scheduler_that_dies_gives_one_message_and_loses_nothing(undisturbed):
     assert rates(config) == expected
 
 
-def test_the_released_versions_samples_are_resumed(computed):
+def test_released_samples_are_resumed_where_the_engine_is_the_same_and_else_kept(computed):
     shutil.copytree(ROOT / "tests/stored/format-1", "out")
     config = json.loads(Path("out/run.json").read_bytes())["config"]
     before = linksim.load("out")
-    after = linksim.run(config, "out", progress=False)
-    assert not computed
-    for old, new in zip(before, after, strict=True):
-        np.testing.assert_allclose(new.sum_rate, old.sum_rate, rtol=1e-12)
+    logs = {path: path.read_bytes() for path in Path("out/samples").iterdir()}
+    *moved, tdma = linksim.run(config, "out", progress=False)
+    assert computed == [16, 16]
+    assert all(path.read_bytes() == content for path, content in logs.items())
+    np.testing.assert_allclose(tdma.sum_rate, before[-1].sum_rate, rtol=1e-12)
+    for old, new in zip(before, moved, strict=False):
+        np.testing.assert_array_less(abs(new.sum_rate - old.sum_rate), old.sum_rate_ci95)
 
 
 def test_a_busy_or_unwritable_folder_is_refused_before_any_work(computed):

@@ -117,7 +117,7 @@ def changed(index, value, count=60):
         ({"file": "absent.mat"}, "fading.file: cannot read .*absent.mat"),
         ({"samples": H}, r"\(40, 3, 3\).*\(snapshots, 2, 2\) or \(2, 2, snapshots\)"),
         ({"samples": gaussian(9, 5, 4, 2, 2)}, r"shape \(9, 5, 4, 2, 2\)"),
-        ({"samples": site(2)[:1]}, "takes 3 distinct snapshots.*only 1"),
+        ({"samples": site(2)[:2], "snapshot_axis": "first"}, "takes 3 distinct snapshots.*only 2"),
         ({"samples": np.zeros((9, 2, 2))}, "every snapshot is zero"),
         ({"samples": changed((39_999, 1, 0), np.nan, 40_000)}, "snapshot 39999 .*row 1, column 0"),
         ({"samples": site(9), "kind": "rician", "k_db": 1}, "kind: snapshots take the place"),

@@ -5,7 +5,7 @@ import pytest
 from helpers import assert_mean, build, rayleigh_rate, relayed_copy, repeated_swap
 
 import linksim
-from linksim.measure import soft
+from linksim.measure.streams import PROBES
 
 
 def qpsk(schedule, trials):
@@ -47,13 +47,13 @@ def test_noise_var_is_the_measured_error(schedule, snr_db, links, decoder):
 def test_probes_stand_in_for_a_model_that_is_too_large(case, monkeypatch):
     symbols = qpsk(build(*case), 1000)
     exact = linksim.transmit(linksim.build(*case), symbols, 15)
-    monkeypatch.setattr(soft, "_MOST_WORK", 0)
+    monkeypatch.setattr("linksim.measure.decoders.zf._MOST_WORK", 0)
     probed = linksim.transmit(linksim.build(*case), symbols, 15)
     # The mean of n over a Gamma(n) variable is n / (n - 1).
-    assert_calibrated(probed, symbols, soft.PROBES / (soft.PROBES - 1))
+    assert_calibrated(probed, symbols, PROBES / (PROBES - 1))
     ratio = (probed.noise_var / exact.noise_var)[exact.noise_var < 0.5]
     assert ratio.mean() == pytest.approx(1, abs=0.03)
-    assert 0.9 < ratio.std() * soft.PROBES**0.5 < 1.4
+    assert 0.9 < ratio.std() * PROBES**0.5 < 1.4
 
 
 def test_the_variances_of_tdma_give_its_closed_form_rate():

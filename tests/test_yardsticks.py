@@ -95,8 +95,8 @@ def test_the_ceiling_counts_receivers_and_the_capacity_transmitters():
         (medium(2, 2, current=True), None, "current channel"),
         (medium(2, 2, fading={"correlation": 0.1}), None, "correlated"),
         (medium(2, 2, fading=RICIAN), None, "line of sight"),
-        (medium(2, 2, shared=True, fading=RICIAN), "line of sight", "line of deadline"),
-        (medium((2, 1), 2, fading=RICIAN), "line of sight", "line of deadline"),
+        (medium(2, 2, shared=True, fading=RICIAN), "line of sight", "line of sight"),
+        (medium((2, 1), 2, fading=RICIAN), "line of sight", "line of sight"),
         (medium(1, 2, fading={"cross_gain_db": -3}), "mean power", "mean power"),
         (medium(2, (1, 2)), "number of antennas", "number of antennas"),
         (medium(2, (2, 2), fading=NAKAGAMI), "only Rayleigh", "only Rayleigh"),
@@ -128,7 +128,8 @@ def test_the_reason_is_printed_and_stored(cli, tmp_path):
 @pytest.mark.parametrize("scheme", SIMULATED)
 def test_no_shipped_scheme_is_above_its_ceiling(scheme):
     schedule = build(scheme, 3 if scheme.startswith("ic") else 2)
-    settings = {"decoder": list(DECODERS), "power": ["per-transmitter", "total"]}
+    decoders = ["mmse", "joint"] if scheme == "tin" else list(DECODERS)
+    settings = {"decoder": decoders, "power": ["per-transmitter", "total", "average"]}
     for result in linksim.sweep(schedule, SNR_DB[:-1], 400, **settings):
         if "current-csit" in result.side_information:
             assert result.ceiling_rate is None

@@ -15,7 +15,7 @@ from linksim.compiler.exact_power import exact_powers
 from linksim.compiler.network import Network
 from linksim.compiler.noises import Noise, variances
 from linksim.compiler.sampled_power import Sampler
-from linksim.compiler.signatures import by_size, scramble
+from linksim.compiler.signatures import by_size, scramble, together
 from linksim.errors import Checkpoint, RunError
 from linksim.runtime.passes import Spread
 from linksim.runtime.program import MEASURED, REPORTED, Tuning
@@ -120,7 +120,9 @@ class Calibration:
         pool_of[np.concatenate(pools)] = np.arange(len(pools)).repeat(list(map(len, pools)))
         self._pool_of[members] = len(self._pool_power) + pool_of
         self._pool_power = np.vstack([self._pool_power, powers])
-        keys = np.add.reduceat(scramble(pool_of), starts) + by_size(sends.limit[members[starts]])
+        keys = together(
+            np.add.reduceat(scramble(pool_of), starts), by_size(sends.limit[members[starts]])
+        )
         distinct = np.unique(keys, return_index=True)[1]
         beams = sparse.csr_array((np.ones(len(members)), pool_of, [*starts, len(members)]))
         heads = members[starts[distinct]]
@@ -134,12 +136,14 @@ class Calibration:
         """The positions of the sends that have one mean power, in the order of the schedule."""
         sends = self._network.sends
         alike = self._network.graph.signature.data[sends.value[members]]
-        alike = scramble(alike + scramble(sends.step[members]))
+        alike = together(alike, sends.step[members])
         if self._sampler.tells_apart(len(members)):
             alike = scramble(members)
         exact = sends.exact[members]
         alike[exact] = by_size(sends.nominal[members[exact]])
-        return sorted(group_by(alike + scramble(sends.gain_class[members])), key=lambda p: p[0])
+        return sorted(
+            group_by(together(alike, exact, sends.gain_class[members])), key=lambda p: p[0]
+        )
 
     def _powers(self, pools: list[Ints], nominal: Reals) -> Reals:
         """The mean power of each pool of values, as (pools, points)."""

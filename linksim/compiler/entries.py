@@ -7,7 +7,7 @@ import numpy as np
 from linksim.arrays import Ints, Mask, Reals
 from linksim.channel.fading import Fading
 from linksim.compiler.column import Column
-from linksim.compiler.signatures import in_order, scramble
+from linksim.compiler.signatures import in_order, together
 from linksim.kernels.instructions import NONE
 from linksim.runtime.program import DERIVED, DERIVED_FROM_COPIES, Coefficients, Derivation
 
@@ -43,8 +43,8 @@ class Entries:
         zero, truth = np.zeros(shape, np.int32), DERIVED_FROM_COPIES if faulty else DERIVED
         writes = self.add(zero, zero, np.full(shape, width**-0.5), zero + truth, zero + NONE)
         if self.identity:
-            origin = in_order(self.identity.data[reads]) + scramble(len(self._derivations))
-            self.identity.data[writes] = scramble(origin[:, None] + scramble(np.arange(width)))
+            origin = in_order(self.identity.data[reads])[:, None]
+            self.identity.data[writes] = together(origin, len(self._derivations), np.arange(width))
         self._derivations.append(Derivation(rule, reads, writes, faulty, slow))
         return writes
 

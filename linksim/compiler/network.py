@@ -12,7 +12,7 @@ from linksim.compiler.column import Column
 from linksim.compiler.forms import Forms
 from linksim.compiler.graph import Graph, Terms
 from linksim.compiler.noises import Noise, Noises
-from linksim.compiler.signatures import Hashes, by_size, scramble
+from linksim.compiler.signatures import Hashes, by_size, scramble, together
 from linksim.compiler.solver import Solver
 from linksim.kernels.instructions import NONE
 from linksim.runtime.draws import Propagation
@@ -195,7 +195,7 @@ class Network:
             classes = self.noises.classify(kind, gain, slots, listener, salt)
             sources = self.graph.add_sources(classes, 1 / scale)
             stage = np.array(self.gains.stage)[gain]
-            salt = scramble(classes) + by_size(scale)
+            salt = together(classes, by_size(scale))
             return self.graph.combine(inputs, terms, sources, salt, stage)
 
         kind: Ints | int = Noise.RECEIVER
@@ -225,8 +225,8 @@ class Network:
         if not self.links.estimated:
             return 0
         kind = self.channels.estimate(slots[:, None], np.array(listener), ports)
-        link = scramble(self.channels.link_power[listener, ports].view(np.int64) + kind)
-        return np.asarray((scramble(link + self.graph.signature.data[sent]) * active).sum(axis=1))
+        gains = self.channels.link_power[listener, ports].view(np.int64)
+        return np.asarray((together(gains, kind, self.graph.signature.data[sent]) * active).sum(1))
 
     def _quantise(self, heard: Ints, slots: Ints, listener: int) -> Ints:
         """Each error is a value of its own, since the receiver that makes it knows it."""

@@ -6,7 +6,8 @@ import numpy as np
 
 from linksim.arrays import Ints, Reals
 from linksim.channel.links import Links
-from linksim.compiler.signatures import Hashes, scramble
+from linksim.compiler.classes import numbered
+from linksim.compiler.signatures import Hashes, together
 from linksim.runtime.program import SYMBOL_CLASS
 
 
@@ -50,10 +51,6 @@ class Noises:
     ) -> Ints:
         """The source class of some noises. `salt` marks what else sets their levels apart."""
         fields = np.broadcast_arrays(kind, gain, slots, listener)
-        keys = scramble(fields[0] + len(Noise) * gain) + scramble(scramble(salt))
-        distinct, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-        for key, member in zip(distinct.tolist(), first, strict=True):
-            if key not in self._numbers:
-                self._numbers[key] = SYMBOL_CLASS + 1 + len(self)
-                self._examples.append(np.array([field[member] for field in fields]))
-        return np.array([self._numbers[key] for key in distinct.tolist()], np.int32)[inverse]
+        classes, new = numbered(self._numbers, together(kind, gain, salt))
+        self._examples += [np.array([field[member] for field in fields]) for member in new]
+        return classes + (SYMBOL_CLASS + 1)

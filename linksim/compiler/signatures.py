@@ -16,10 +16,17 @@ def scramble(values: ArrayLike) -> Hashes:
     return np.asarray(x ^ (x >> np.uint64(29)))
 
 
+def together(first: ArrayLike, *others: ArrayLike) -> Hashes:
+    """A hash of several integers each. A plain sum of hashes would take (0, 1) for (1, 0)."""
+    joined = scramble(first)
+    for other in others:
+        joined = scramble(scramble(joined) + scramble(other))
+    return joined
+
+
 def in_order(values: NDArray[Any]) -> Hashes:
     """A hash of each row of integers, in which their order counts."""
-    places = scramble(np.arange(values.shape[-1]))
-    return np.asarray(scramble(scramble(values) + places).sum(axis=-1))
+    return np.asarray(together(values, np.arange(values.shape[-1])).sum(axis=-1))
 
 
 def by_size(values: ArrayLike) -> Hashes:

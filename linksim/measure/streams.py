@@ -24,6 +24,8 @@ def judged(compiled: Compiled, draw: Draw, point: int, estimates: Reals, quality
     """From (batches, symbols, draws) lanes of estimates, and their `kernels.streams` quality."""
     at, sink = slice(point, point + 1), compiled.network.blocks.sink.astype(np.int64)
     estimates = np.ascontiguousarray(estimates)
+    if len(draw.lost) and not compiled.setup.links.estimated:  # an estimate of H hides a loss
+        quality[:, :, 0] *= 1 - draw.lost[:, compiled.symbols, None]
     if compiled.setup.soft:  # without a gain, the estimate is 0 and its noise is infinite
         gain, rest = by_trial(quality).transpose(2, 0, 1)
         arrives, gain = gain != 0, np.where(gain != 0, gain, 1)
@@ -61,8 +63,6 @@ class JudgedZeroForcing:
         compiled, count = self._compiled, len(self._compiled.symbols)
         signals = each_point(self._program, compiled.tuning, draw)
         for point, quality in enumerate(self._qualities(draw, checkpoint)):
-            if len(draw.lost) and not compiled.setup.links.estimated:
-                quality[:, :, 0] *= 1 - draw.lost[:, compiled.symbols, None]
             needed = compiled.setup.estimated_draws
             estimates = next(signals)[:, :count] if needed else allocate(len(quality), count, 0)
             yield judged(compiled, draw, point, estimates, quality)
