@@ -56,6 +56,11 @@ class Graph:
         self.source_class, self.source_scale = Column(np.int32), Column(np.float64)
         self._constants: dict[complex, int] = {}
 
+    def forget(self) -> None:
+        """Free the graph, which is as large as a program, once every program is written."""
+        vars(self.entries).clear()
+        vars(self).clear()
+
     def add_sources(self, classes: Ints, scale: Reals) -> Ints:
         self.source_scale.extend(scale)
         return self.source_class.number(classes)

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, Protocol
 
 from linksim.errors import RunError, keyed, under
+from linksim.measure.simulation import Simulation
 from linksim.reading.values import read_whole
 from linksim.runs import limits
 from linksim.runs.chunks import Job, Prepared, prepare, run_chunk
@@ -57,14 +58,23 @@ class _Threads:
                 self._checkpoint()
                 yield run(points) if future.cancel() else future.result()
 
+    def _renew_threads(self) -> None:
+        """A thread keeps the largest registers that it has used, until it ends."""
+        self._pool.shutdown(wait=False)
+        self._pool = ThreadPoolExecutor(self._workers, "linksim")
+
     def start(self, job: Job) -> None:
         self._prepared = None
+        self._renew_threads()
         # Half of the budget is left for the plan and the draws, whose size is not yet known.
         self._idle = min(self._workers - 1, max(0, _budget(limits.memory()) // 2 // PASS_BYTES))
         # Off the main thread, where Ctrl-C could be swallowed by the compiler's callbacks.
         self._prepared = awaited(self._pool.submit(prepare, job, self._checkpoint, self._spread))
+        self._renew_threads()
+        if isinstance(simulation := self._prepared.simulation, Simulation):
+            simulation.compiled.network.graph.forget()
         memory = limits.memory()
-        need, have = self._prepared.simulation.working_bytes, memory.free
+        need, have = simulation.working_bytes, memory.free
         if need > have:
             raise RunError(
                 f"one worker needs about {need / 1e9:.1f} GB and {have / 1e9:.1f} GB are free; "
