@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 HERE = Path(__file__).resolve().parent
-ROUNDS = 5
+ROUNDS = 3
 _LEAST_SECONDS = 0.5  # of trials, beyond the time that it takes to prepare them
 
 

@@ -73,6 +73,7 @@ class _Threads:
         self._renew_threads()
         if isinstance(simulation := self._prepared.simulation, Simulation):
             simulation.compiled.network.graph.forget()
+        limits.give_back()
         memory = limits.memory()
         need, have = simulation.working_bytes, memory.free
         if need > have:

@@ -1,5 +1,6 @@
 """The cores and the memory that this process may use: a container's or a batch job's share."""
 
+import ctypes
 import math
 import os
 import sys
@@ -43,6 +44,12 @@ def memory() -> Memory:
         cached = (stat.get(f"total_{k}", stat.get(k, 0)) for k in ("active_file", "inactive_file"))
         limits.append(Memory(int(limit), int(limit) - int(used) + sum(cached)))
     return Memory(min(each.total for each in limits), max(0, min(each.free for each in limits)))
+
+
+def give_back() -> None:
+    """Return freed memory to the system. After a long schedule, glibc keeps about 1 GB of it."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _cgroups(files: dict[str, list[str]]) -> Iterator[list[str]]:
