@@ -35,7 +35,7 @@ SNR_DB = np.arange(0.0, 101, 10)
 BLOCKS = [10, 30, 100, 300, 1000, 10_000]
 PRICES = [0.05, 0.25, 1.0]
 PILOTS = [1, 2, 4, 10, 32]
-REPORTS = [{"bits": bits, "exponent": 1} for bits in (0, 2, 4, 7)]
+REPORTS = [{"bits": bits, "exponent": 1} for bits in (2, 5, 9)]
 FEEDBACK = [{"bits": bits, "exponent": 1} for bits in (0, 2, 4)] + [{"bits": 0, "exponent": 0.5}]
 NO_FEEDBACK = "no feedback"
 
@@ -108,7 +108,8 @@ def cells(network: str, kind: str, results: list[Result]) -> Iterator[Cell]:
 def draw(found: list[Cell], kinds: list[str]) -> Figure:
     figure = new_figure(3.9, 7.2)
     panels = figure.subplots(len(NETWORKS), len(PRICES), sharex=True, sharey=True)
-    colours = dict(zip(KINDS, (0.55 + 0.45 * np.array(to_rgb(c)) for c in COLOURS), strict=False))
+    pale = (0.55 + 0.45 * np.array(to_rgb(colour)) for colour in COLOURS)
+    colours = dict(zip([KINDS[k] for k in (4, 1, 2, 0, 3)], pale, strict=False))
     colours[NO_FEEDBACK], winners = np.full(3, 0.93), set()
     for axes, (network, price) in zip(panels.flat, product(NETWORKS, PRICES), strict=True):
         own = [c for c in found if (c.network, c.price) == (network, price) and c.kind in kinds]

@@ -50,7 +50,7 @@ def test_no_node_uses_a_coefficient_that_is_neither_its_own_nor_billed(schedule,
         channels = allocate(*draw.channels.shape[:2])
         channels[:] = draw.channels
         channels[:, (wanted.estimate >= 0) & entries] *= -30  # the noise of their pilots
-        return draw._replace(channels=channels)
+        return draw._replace(channels=channels, known=None)
 
     # Under full duplex a transmitter works from its own antenna's estimates, so spoiling those
     # changes the signals on the air. They are spoiled for receivers that are not billed for them

@@ -236,3 +236,8 @@ def tap(op: Op, values: Ints, operand: Ints | None = None, user: Ints | int = 0)
     taps["op"], taps["value"], taps["user"] = op, values, user
     taps["operand"] = np.arange(len(values)) if operand is None else operand
     return taps
+
+
+def every_symbol(symbols: Ints) -> Taps:
+    """Taps that keep the symbols among a program's sources, even those that reach nobody."""
+    return tap(Op.POWER, symbols, np.zeros_like(symbols))

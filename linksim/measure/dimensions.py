@@ -5,7 +5,7 @@ import numpy as np
 from linksim.arrays import Complexes
 from linksim.channel.fading import Fading
 from linksim.channel.links import Links
-from linksim.compiler.graph import tap
+from linksim.compiler.graph import every_symbol, tap
 from linksim.compiler.network import Network
 from linksim.kernels.instructions import Op
 from linksim.kernels.lanes import LANES, allocate, by_trial
@@ -29,8 +29,9 @@ def count_dimensions(plan: Plan, fading: Fading) -> int | None:
         return None
     network = Network(plan, Links.model_construct(fading=fading), everything=True)
     heard = [network.heard_by(rx) for rx in range(blocks.nodes.receivers)]
-    every_symbol = tap(Op.POWER, network.symbols, np.zeros_like(network.symbols))
-    program = network.graph.program(tap(Op.KEEP, np.concatenate(heard)), every_symbol)
+    program = network.graph.program(
+        tap(Op.KEEP, np.concatenate(heard)), every_symbol(network.symbols)
+    )
     [draw] = draw_trials(program, network.propagation, np.random.SeedSequence(0), LANES, 1)
     columns = []
     for source in np.argsort(program.sources)[:symbols]:  # they are the graph's first sources

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 from linksim.arrays import Ints, Reals
-from linksim.compiler.graph import Taps, tap
+from linksim.compiler.graph import Taps, every_symbol, tap
 from linksim.compiler.network import Network
 from linksim.errors import Checkpoint
 from linksim.kernels.inference import Observed
@@ -49,9 +49,9 @@ class Formulation(ABC):
         heard = [network.heard_by(rx) for rx in range(network.nodes.receivers)]
         graph, values = network.graph, np.concatenate(heard)
         noises = graph.code.data[graph.start.data[graph.maker.data[values]] + Field.OPERAND]
-        # A symbol that reaches no receiver is a source of the model too.
-        unheard = tap(Op.POWER, network.symbols, np.zeros_like(network.symbols))
-        program = graph.program(*self._taps(values, noises), unheard, like=like)
+        program = graph.program(
+            *self._taps(values, noises), every_symbol(network.symbols), like=like
+        )
         self.model, self.receivers = Model(program, budget, checkpoint), len(heard)
         self._numbers, self._minus_one = self.model.numbers, self.model.size + 1
         position = np.zeros(graph.source_class.size, np.int64)

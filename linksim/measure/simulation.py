@@ -98,7 +98,11 @@ class Simulation:
 
     def draw(self, seed: np.random.SeedSequence, trials: int) -> Iterator[Draw]:
         held = self.tuning.points * self._users + self.receivers.values
+        # Several programs then derive the same coefficients at each point.
+        shares = self.program.derivations and self.compiled.setup.links.estimated
+        held += self.tuning.points * len(self.program.channels.scale) if shares else 0
         for draw in draw_trials(self.program, self._propagation, seed, trials, self._draws, held):
+            draw = draw._replace(known={}) if shares else draw
             if self._losses:
                 lost = np.zeros((*draw.sources.shape[:2], LANES))
                 lost[:, self._symbols] = ~(self._losses.sizes(draw) < LOST)

@@ -6,12 +6,14 @@ from itertools import starmap
 import numpy as np
 
 from linksim.arrays import Complexes, Reals
+from linksim.compiler.graph import every_symbol, tap
 from linksim.errors import Checkpoint
+from linksim.kernels.instructions import Op
 from linksim.kernels.lanes import LANES, allocate, by_trial, to_lanes
 from linksim.kernels.streams import add_rates
 from linksim.measure.model import Budget, Model, Streams, TooCostly
 from linksim.measure.setup import Compiled, Decoded
-from linksim.runtime.draws import Draw, Normals
+from linksim.runtime.draws import Draw, Normals, Part
 from linksim.runtime.passes import Layers, each_point
 from linksim.runtime.program import Tuning
 
@@ -47,7 +49,11 @@ class JudgedZeroForcing:
     """
 
     def __init__(self, compiled: Compiled, budget: Budget, checkpoint: Checkpoint) -> None:
-        self._compiled, self._program, count = compiled, compiled.program, len(compiled.symbols)
+        network, whole, count = compiled.network, compiled.program, len(compiled.symbols)
+        taps = tap(Op.KEEP, network.estimates), every_symbol(network.symbols)
+        self._part = Part.of(whole, network.graph.program(*taps, like=whole))
+        self._compiled, self._program = compiled, self._part.program
+        self._symbols = np.argsort(self._program.sources)[:count]  # the graph's first sources
         self.exact: tuple[Model, Streams] | None = None
         try:
             model = Model(self._program, budget, checkpoint)
@@ -55,16 +61,16 @@ class JudgedZeroForcing:
             self.values = (len(self._program.sources) + 4 * count) * _PROBES_AT_ONCE
             self.scratch = self._program.registers * _PROBES_AT_ONCE
         else:
-            self.exact = model, Streams(model, compiled.symbols)
+            self.exact = model, Streams(model, self._symbols)
             self.values, self.scratch = model.size + 4 * count, model.scratch
         self.values += compiled.kept_values
 
     def decode(self, draw: Draw, checkpoint: Checkpoint) -> Iterator[Decoded]:
         compiled, count = self._compiled, len(self._compiled.symbols)
-        signals = each_point(self._program, compiled.tuning, draw)
+        signals = each_point(self._program, compiled.tuning, self._part.draw(draw))
         for point, quality in enumerate(self._qualities(draw, checkpoint)):
             needed = compiled.setup.estimated_draws
-            estimates = next(signals)[:, :count] if needed else allocate(len(quality), count, 0)
+            estimates = next(signals) if needed else allocate(len(quality), count, 0)
             yield judged(compiled, draw, point, estimates, quality)
 
     def _qualities(self, draw: Draw, checkpoint: Checkpoint) -> Iterator[Reals]:
@@ -78,7 +84,7 @@ class JudgedZeroForcing:
     def _probe(self, draw: Draw, at: Tuning, checkpoint: Checkpoint) -> tuple[Complexes, Reals]:
         """Regress each estimate's error on its symbol."""
         program, normals = self._program, Normals(np.random.SeedSequence(_PROBE_SEED))
-        symbols = self._compiled.symbols
+        symbols = self._symbols
         sums = np.zeros((4, len(draw.channels), len(symbols), draw.channels.shape[-1]))
         for _ in range(PROBES // _PROBES_AT_ONCE):
             probes = normals.draw(len(draw.channels), program.source_scale, _PROBES_AT_ONCE)

@@ -44,7 +44,9 @@ def chunks_of(curve: Curve) -> Iterator[Chunk]:
 
     Only the last one's size depends on `trials`, so a longer run repeats at most that one.
     """
-    first = LANES * min(max(4096 // curve.effort, 1), 256)
+    # With estimated channels each point is a pass of its own, whose overhead wants more trials.
+    work = 65_536 if curve.setup.links.estimated else 4096
+    first = LANES * min(max(work // curve.effort, 1), 256)
     largest = max(first, LANES * (131_072 // curve.effort))
     left = curve.trials
     for number in count():

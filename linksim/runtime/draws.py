@@ -27,6 +27,8 @@ class Draw(NamedTuple):
     sources: Reals  # (batches, sources, draws) lanes
     trials: int  # lanes beyond this many only fill up the last batch
     lost: Reals = np.empty((0, 0, LANES))  # (batches, sources, LANES): 1 for a lost symbol
+    # If it is there, `known_channels` keeps each point's in it, for the next program on this draw.
+    known: dict[bytes, Reals] | None = None
 
     @property
     def live(self) -> Reals:
@@ -161,18 +163,22 @@ def known_channels(program: Program, draw: Draw, at: Tuning) -> Reals:
     """
     if not (program.on_copies or at.imagined):
         return draw.channels
-    wanted, (shared, own) = program.channels, program.copies
-    lacks = at.unexplained[wanted.estimate[shared], wanted.link[shared], 0]
-    steps = [
-        (shared, wanted.truth[shared], 1 - lacks, np.sqrt(lacks * (1 - lacks))),
-        (own, wanted.truth[own], np.ones(len(own)), np.full(len(own), at.csit_error[0])),
-    ]
-    if at.imagined:
-        steps.append((wanted.truth[shared], shared, np.ones(len(shared)), 0 * lacks))
-    writes, reads, keep, blur = map(np.concatenate, zip(*steps, strict=True))
-    seen = allocate(*draw.channels.shape[:2])
-    copy_with_errors(draw.channels, writes.astype(int), reads.astype(int), keep, blur, seen)
-    return derive(program, seen, faulty=True)
+    known = {} if draw.known is None else draw.known
+    (shared, own), truth = program.copies, program.channels.truth
+    if (key := at.unexplained[..., 0].tobytes() + at.csit_error[0].tobytes()) not in known:
+        lacks = at.unexplained[program.channels.estimate[shared], program.channels.link[shared], 0]
+        keep = np.concatenate([1 - lacks, np.ones(len(own))])
+        blur = np.concatenate([np.sqrt(lacks * (1 - lacks)), np.full(len(own), at.csit_error[0])])
+        seen, copies = allocate(*draw.channels.shape[:2]), np.concatenate([shared, own])
+        copy_with_errors(draw.channels, copies, truth[copies], keep, blur, seen)
+        known[key] = derive(program, seen, faulty=True)
+    if not at.imagined:
+        return known[key]
+    seen, ones = allocate(*draw.channels.shape[:2]), np.ones(len(shared))
+    copy_with_errors(
+        known[key], truth[shared].astype(int), shared.astype(np.int32), ones, 0 * ones, seen
+    )
+    return seen
 
 
 class Part(NamedTuple):
