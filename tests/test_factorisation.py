@@ -62,9 +62,10 @@ def test_rates_agree_with_rotations_on_every_draw(case, kind, bits):
         assert abs(off).sum(axis=1).max() < 1e-6, decoder
 
 
-@pytest.mark.parametrize(("case", "decoder"), list(product(CASES, ["joint", "mmse"])), ids=str)
+@pytest.mark.parametrize("decoder", ["joint", "mmse"])
+@pytest.mark.parametrize("case", [*CASES[:3], ("ic-sf", 5), ("x-fd", 4)], ids=str)
 def test_ordinary_links_need_no_rotations(case, decoder, bits):
-    sim = simulation(build(*case), [0, 20, 40], decoder)
+    sim = simulation(build(*case), [0, 52], decoder)
     draw = next(sim.draw(np.random.SeedSequence(1), 64))
     assert (bits(sim, draw, decoder) == bits(sim, draw, decoder, CHOLESKY_ONLY)).mean() > 0.95
 

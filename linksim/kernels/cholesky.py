@@ -10,11 +10,13 @@ at a time in a dense vector, from the *tails* of earlier rows: what a row has fr
 from typing import Any, NamedTuple
 
 from linksim.arrays import Ints, Reals
-from linksim.kernels.arithmetic import abs2, zero
+from linksim.kernels.arithmetic import EXPONENT_OF_ONE, abs2, zero
 from linksim.kernels.cache import helper
 from linksim.kernels.instructions import NONE
 from linksim.kernels.lanes import (
     address,
+    bits_of,
+    from_bits,
     imag,
     load,
     load_real,
@@ -73,14 +75,14 @@ def _add_tails(tails: Any, first: int, last: int, columns: Any, work: Any, row: 
 
 @helper
 def form_parts(products: Any, entries: Any, work: Any) -> None:
-    """Each class's part of the Gram matrix. Two dense vectors follow the parts, and are zeroed."""
+    """Each class's part of the Gram matrix. Three dense vectors follow, and are zeroed."""
     take, put, scales = address(products.take), address(products.put), address(products.scales)
     columns, starts = address(products.columns), address(products.part_starts)
     tails, bounds = address(products.tails), address(products.tail_starts)
     unknowns, row = len(products.starts) - 1, offset(work, len(products.columns))
     for i in range(len(products.take)):
         store(work, put[i], load(entries, take[i]) * scales[i])
-    for k in range(2 * products.width):
+    for k in range(3 * products.width):
         store(row, k, zero())
     for part in range(len(products.part_kinds)):
         _add_tails(tails, bounds[unknowns + part], bounds[unknowns + part + 1], columns, work, row)
@@ -90,21 +92,30 @@ def form_parts(products: Any, entries: Any, work: Any) -> None:
 
 
 @helper
-def cholesky(products: Any, weights: Any, work: Any) -> Any:
+def _away_from_zero(x: Any, square: Any) -> Any:
+    """x, moved outwards by the root of `square`. The root is good to 6%, and nearly free."""
+    root = (bits_of(square) >> 1) + (EXPONENT_OF_ONE >> 1)
+    return x + from_bits(root ^ ((bits_of(x) >> 63) << 63))
+
+
+@helper
+def cholesky(products: Any, weights: Any, summed: int, work: Any) -> Any:
     """Leave R in `work`, with each diagonal value as (itself, its reciprocal). Returns the doubt.
 
     Rounding moves entry (j, k) of the Gram matrix G by about 1e-16 sqrt(G_jj G_kk). What follows
     from R then moves by about 1e-16 times the *doubt*: the trace of G's inverse once G's diagonal
-    is scaled to 1. That is the energy of z, where R^H z is white noise of powers G_jj. The estimate
-    adds the terms of that substitution by their powers, so no chance cancellation can hide one.
-    A breakdown makes the doubt NaN.
+    is scaled to 1. That is the energy of z, where R^H z is white noise of powers G_jj. Two estimates
+    are added. One follows a probe whose signs make z large, as in LINPACK, but its terms can cancel
+    by chance. The other adds their powers, and so misses the cancellations that always happen: it
+    counts in the first `summed` columns only. A breakdown makes the doubt NaN.
     """
     starts, columns = address(products.starts), address(products.columns)
     parts, part_starts = address(products.parts), address(products.part_starts)
     tails, bounds = address(products.tails), address(products.tail_starts)
     kinds, unknowns = address(products.part_kinds), len(products.starts) - 1
     row = offset(work, len(products.columns))
-    powers, doubt, trace = offset(row, products.width), splat(0.0), splat(0.0)
+    probe, powers = offset(row, products.width), offset(row, 2 * products.width)
+    doubt, trace = splat(0.0), splat(0.0)
     for j in range(unknowns):
         # `row` collects minus row j of G, plus what the rows above explain of it.
         for part in range(parts[j], parts[j + 1]):
@@ -117,7 +128,10 @@ def cholesky(products: Any, weights: Any, work: Any) -> Any:
         inverse = size * (1.0 / real(load(row, j)))  # the division need not wait for the root
         store(work, starts[j], pair(size, 0.0 - inverse))
         power = (load_real(powers, j) + diagonal) * inverse * inverse
-        doubt, trace = doubt + power, trace + diagonal
+        z = load(probe, j)
+        z = pair(_away_from_zero(real(z), diagonal), _away_from_zero(imag(z), diagonal)) * inverse
+        doubt, trace = doubt + abs2(z) + power * (1.0 if j < summed else 0.0), trace + diagonal
+        store(probe, j, zero())
         store(row, j, zero())
         store_real(powers, j, splat(0.0))
         for i in range(starts[j] + 1, starts[j + 1]):
@@ -126,5 +140,6 @@ def cholesky(products: Any, weights: Any, work: Any) -> Any:
             store(work, i, value)
             store(row, k, zero())
             store_real(powers, k, load_real(powers, k) + abs2(value) * power)
+            store(probe, k, _plus(load(probe, k), value, z))
     # Right-hand sides are as large as the matrix, and their rounding reaches the solution.
     return doubt + (sqrt(doubt * trace) if products.width > unknowns else trace * 0.0)

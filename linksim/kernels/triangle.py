@@ -29,6 +29,7 @@ class Recipe(NamedTuple):
     products: Products
     rotations: Rotations
     most_doubt: float
+    summed: int  # see `cholesky`
     spare: int  # the workspace from here on is for the rotations, and then for the caller
 
     @property
@@ -40,7 +41,8 @@ class Recipe(NamedTuple):
 @helper
 def factorise(recipe: Any, entries: Any, weights: Any, work: Any) -> None:
     """Leave R in `work`, after `form_parts`. Each diagonal value is (itself, its reciprocal)."""
-    trusted = above(splat(recipe.most_doubt), cholesky(recipe.products, weights, work))
+    doubt = cholesky(recipe.products, weights, recipe.summed, work)
+    trusted = above(splat(recipe.most_doubt), doubt)
     if everywhere(trusted):
         return
     starts, other = recipe.products.starts, offset(work, recipe.spare)

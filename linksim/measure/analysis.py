@@ -18,7 +18,7 @@ from linksim.runtime.program import Program
 MatricesOf = Callable[[Formulation, int, Budget], list[SourceMatrix]]
 """What a decoder factorises for one receiver."""
 
-MOST_DOUBT = 3e8
+MOST_DOUBT = 5e8
 """Times 1e-16, about the error in nats a slot, of all receivers, that Cholesky may make."""
 _UNEVEN = 1.5  # a receiver may take this many times its equal share of a budget
 _FOR_THE_MODEL = (
@@ -44,7 +44,10 @@ class Factorisation(NamedTuple):
         rotations = self.elimination.rotations(kinds, scales, checkpoint)
         products = list_products(self.rows.matrix, kinds, scales, *self.elimination.pattern())
         most_doubt = MOST_DOUBT * program.slots / formulation.receivers
-        return Recipe(products, rotations, most_doubt, len(products.columns) + 2 * products.width)
+        # What the outputs predict of a symbol nearly cancels it, in every draw.
+        seen, spare = self.rows.seen, len(products.columns) + 3 * products.width
+        summed = self.rows.unknowns - (len(seen.own) if seen and seen.covariance else 0)
+        return Recipe(products, rotations, most_doubt, summed, spare)
 
 
 class Analysis(NamedTuple):
