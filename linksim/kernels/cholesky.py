@@ -104,7 +104,7 @@ def cholesky(products: Any, weights: Any, summed: int, work: Any) -> Any:
 
     Rounding moves entry (j, k) of the Gram matrix G by about 1e-16 sqrt(G_jj G_kk). What follows
     from R then moves by about 1e-16 times the *doubt*: the trace of G's inverse once G's diagonal
-    is scaled to 1. That is the energy of z, where R^H z is white noise of powers G_jj. Two estimates
+    is scaled to 1. That is the energy of z, where R^H z is noise of powers G_jj. Two estimates
     are added. One follows a probe whose signs make z large, as in LINPACK, but its terms can cancel
     by chance. The other adds their powers, and so misses the cancellations that always happen: it
     counts in the first `summed` columns only. A breakdown makes the doubt NaN.
