@@ -165,6 +165,20 @@ def side_links(runs: Runs) -> Figure:
     return figure
 
 
+def cross_gain(runs: Runs) -> Figure:
+    figure, results = new_figure(2.3, PAGE_INCHES), runs("cross-gain")
+    schemes = list(dict.fromkeys(r.scheme for r in results))
+    for point, axes in enumerate(figure.subplots(1, 3, sharey=True)):
+        for index, scheme in enumerate(schemes):
+            own = [r for r in results if r.scheme == scheme]
+            gains = [r.links.get("fading", {}).get("cross_gain_db", 0) for r in own]
+            axes.plot(gains, [r.sum_rate[point] for r in own], **look(index), markevery=2)
+        axes.set(title=f"{results[0].snr_db[point]:g} dB", xlabel="cross gain (dB)")
+    figure.axes[0].set_ylabel("sum rate, K = 3\n(bit per channel use)")
+    legend_below(figure, [Line2D([], [], **look(k)) for k in range(len(schemes))], schemes)
+    return figure
+
+
 def stored_runs(gallery: Path) -> Runs:
     return cache(lambda name: linksim.load(gallery / name))
 
@@ -172,7 +186,7 @@ def stored_runs(gallery: Path) -> Runs:
 def draw_all(gallery: Path, out: Path) -> None:
     out.mkdir(parents=True, exist_ok=True)
     runs = stored_runs(gallery)
-    for draw in (theorems, break_even, widths, side_links):
+    for draw in (theorems, break_even, widths, side_links, cross_gain):
         with styled():
             figure = draw(runs)
         save_figure(figure, out, draw.__name__.replace("_", "-"))

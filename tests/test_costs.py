@@ -292,3 +292,10 @@ def test_the_recorded_settings_run_again(tmp_path):
 def test_nonsense_is_refused(links, words):
     with pytest.raises(InputError, match=words):
         linksim.sweep(build("x-of", 2), **links)
+
+
+@pytest.mark.parametrize("links", [{"pilots": 1}, {"csit": {"exponent": 1}}], ids=str)
+def test_each_point_has_the_power_that_it_has_alone(links):
+    settings = {"decoder": "mmse", "modulation": "qpsk", **links}
+    both, alone = (linksim.sweep(build("mat", 2), snr, 2000, **settings) for snr in ([-10, 30], 30))
+    assert both.ebn0_db[-1] == pytest.approx(alone.ebn0_db[0])

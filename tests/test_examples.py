@@ -101,4 +101,22 @@ def test_the_paper_figures_mark_stored_slopes(monkeypatch):
 def test_the_gallerys_figures_draw_from_its_stored_runs():
     script = runpy.run_path(str(ROOT / "scripts" / "findings.py"))
     script["draw_all"](ROOT / "results" / "gallery", Path("drawn"))
-    assert len(list(Path("drawn").glob("*.png"))) == 4
+    assert len(list(Path("drawn").glob("*.png"))) == 5
+
+
+def test_the_map_of_costs_agrees_with_a_net_sweep(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    import cost_map
+
+    choices = list(cost_map.choices("x-of"))[:6]
+    results = [cost_map.measure(("x-of", 2, links, 200)) for links in choices]
+    cells = list(cost_map.cells("X, 2 x 2", "output feedback", results))
+    [cell] = [c for c in cells if (c.snr_db, c.block, c.price) == (80, 100, 0.25)]
+
+    def net(price):
+        settings = {"decoder": "joint", "overhead": {"block": 100, "price": price}}
+        return [linksim.sweep(linksim.build("x-of", 2), 80, 200, **settings, **c) for c in choices]
+
+    assert cell.rate == pytest.approx(max(r.sum_rate[0] for r in net(0.25)))
+    least = max(r.sum_rate[0] - r.sum_rate_ci95[0] for r in net(cell.highest_price))
+    assert least == pytest.approx(cell.no_feedback_rate)

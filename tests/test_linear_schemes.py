@@ -87,7 +87,7 @@ def test_rank_is_judged_on_the_curves_own_channels(schedule, fading, dof):
     assert result.dof_measured == pytest.approx(dof, abs=1e-6)
 
 
-@pytest.mark.parametrize("share", [1, 0.25, 1e-12, 0])
+@pytest.mark.parametrize("share", [1, 0.25, 1e-12, 1e-25, 0])
 def test_powers_on_a_fixed_matrix(share):
     h, power = np.array([[1, 0.3j], [0.01, -2]]), np.array([10.0, 1e13])
     fading = {"samples": h, "normalise": False}
@@ -167,7 +167,7 @@ def test_an_error_names_all_the_slots_of_its_send():
 
 
 @pytest.mark.parametrize("decoder", EXACT)
-@pytest.mark.parametrize("uses", [1, 2, 5])
+@pytest.mark.parametrize("uses", [1, 2, 5, 9])
 def test_schalkwijk_kailath_reaches_capacity(uses, decoder):
     settings = {"parameters": {"uses": uses}, "decoder": decoder, "fading": "awgn"}
     result = linksim.sweep(function("schalkwijk_kailath"), "-10:10:30", 4000, **settings)
@@ -313,7 +313,8 @@ def test_tune_passes_over_refused_candidates_and_is_stored(tmp_path):
         "scheme: scheme.py:split\ntune: {share: [-1, 2]}\ndecoder: joint\nsnr_db: [0, 10]\n"
         "trials: 8\nfading: {kind: awgn, gains_db: [[0, -inf], [-inf, -3.0103]]}\n"
     )
-    [result] = linksim.run(tmp_path / "a.yaml", tmp_path / "out", progress=False)
+    with pytest.warns(InputWarning, match="candidates could not be used"):
+        [result] = linksim.run(tmp_path / "a.yaml", tmp_path / "out", progress=False)
     # Water-filling gives (1 + 1 / P) / 2, unless the function refuses that.
     assert result.tuned["share"] == pytest.approx([1, 0.6], abs=0.01)
     np.testing.assert_array_equal(
@@ -351,3 +352,41 @@ def test_candidates_share_their_draws_and_the_winner_gets_fresh_ones(monkeypatch
 def test_bad_bounds_are_refused(bounds, words):
     with pytest.raises(InputError, match=words):
         linksim.tune(pair, bounds, decoder="joint")
+
+
+def test_refinement_is_exact_until_precision_runs_out_and_then_stops():
+    def sweep(uses, snr_db):
+        settings = {"parameters": {"uses": uses}, "decoder": "joint", "fading": "awgn"}
+        return linksim.sweep(function("schalkwijk_kailath"), snr_db, 8, **settings)
+
+    assert sweep(20, 11).sum_rate == pytest.approx(np.log2(1 + 10**1.1), abs=1e-4)
+    assert sweep(2, [0, 20, 140]).crossover == "none"
+    with pytest.raises(linksim.RunError, match=r"at 40 dB .* slot 8 .* double precision"):
+        sweep(10, [20, 40])
+
+
+def test_a_trace_takes_interference_for_noise_with_mmse():
+    trace = linksim.trace(pair(0.5), 10, draws=20, decoder="mmse")
+    gains = trace.h[0].diagonal() * np.sqrt([10, 5])
+    assert trace.estimates == pytest.approx(trace.y[0] / gains[:, None])
+
+
+def test_a_stream_to_which_a_function_gives_no_power_has_no_rate():
+    net = linksim.Builder(1, 1, "current-csit", tx_antennas=2, rx_antennas=2)
+    symbols = [net.symbol(0, to=0) for _ in range(2)]
+    net.send({0: symbols}, precoders={0: lambda h: np.diag([1, abs(h[0, 1, 1]) > 0.3])})
+    zf, ls = linksim.sweep(net.finish(), 10, 8000, decoder=["zf", "ls"])
+    assert_agrees(zf.sum_rate, ls.sum_rate, standard_error(zf))
+    assert_agrees(zf.lost_share, -np.expm1(-0.09), np.sqrt(0.08 / 8000))
+
+
+def test_show_tells_of_states_and_powers(capsys):
+    example("blind_alignment").show(3), pair(0.25).show()
+    out = capsys.readouterr().out
+    assert "RX1 has the channel that it had in slot 1" in out
+    assert "at 0.25 of its power" in out and "DoF 2" not in out
+
+
+def test_a_fixed_matrix_is_not_rescaled_in_silence():
+    with pytest.warns(InputWarning, match="multiplied by 0.5"):
+        linksim.sweep(build("tdma", 1), 10, 8, fading={"samples": [[2]]})

@@ -16,7 +16,7 @@ from linksim.config.settings import DEFAULT_SEED, MAX_SEED
 from linksim.errors import keyed, under
 from linksim.measure.waveforms import Trace, Tracer, noiseless_error
 from linksim.reading.ranges import read_snr
-from linksim.reading.values import read_whole
+from linksim.reading.values import read_name, read_whole
 from linksim.schedule.blocks import Schedule
 from linksim.spelling import any_spelling
 
@@ -29,16 +29,19 @@ def trace(
     draws: int = 8,
     h: ArrayLike | None = None,
     duplex_h: ArrayLike | None = None,
+    decoder: str = "zf",
     **links: Any,
 ) -> Trace:
-    """The waveforms of one trial, with zero forcing: what each antenna sent and heard.
+    """The waveforms of one trial: what each antenna sent and heard.
 
     schedule: from `build` or `Builder.finish`, with M transmit and K receive antennas in all.
+        Or a function of `snr_db` that returns one.
     snr_db: one SNR, in dB.
     seed: fixes the channels, the symbols and the noise.
     draws: how many sets of symbols and noise pass through the trial's channels.
     h: your own channels, of shape (slots, K, M). The seed's symbols and noise stay as they were.
     duplex_h: likewise those between full-duplex transmitters, of shape (slots, M, M).
+    decoder: "zf", or "mmse", which also takes a schedule that treats interference as noise.
     links: link settings as in `sweep`, such as `fading` or `feedback`, but no lists of them.
 
     The `Trace` has `x` of shape (slots, M, draws), `y` of shape (slots, K, draws), and more.
@@ -55,9 +58,11 @@ def trace(
             seed = read_whole(seed, 0, MAX_SEED)
         with under("draws"):
             draws = read_whole(draws, 1, 10**7)
+        with under("decoder"):
+            by_plan = read_name(decoder, ("zf", "mmse"), "decoder for a trace") == "zf"
         schedule = schedule_at(schedule, points[0])
         checked_links = read_links(schedule, links)
-    return _tracer(schedule, checked_links, points[0]).trace(seed, draws, h, duplex_h)
+    return _tracer(schedule, checked_links, points[0], by_plan).trace(seed, draws, h, duplex_h)
 
 
 def verify(schedule: Schedule) -> Fraction:
@@ -77,5 +82,5 @@ def verify(schedule: Schedule) -> Fraction:
 
 
 @lru_cache(maxsize=4)
-def _tracer(schedule: Schedule, links: Links, snr_db: float) -> Tracer:
-    return Tracer(schedule, links, snr_db)
+def _tracer(schedule: Schedule, links: Links, snr_db: float, by_plan: bool) -> Tracer:
+    return Tracer(schedule, links, snr_db, by_plan)

@@ -194,8 +194,8 @@ class Links(Settings):
     overhead: Overhead | None = setting(
         None,
         "Net rates, as in {block: 100, price: 0.25}; side information is free if absent.",
-        words="net, {}",
-        usual="gross",
+        words="{}",
+        usual="no overhead",
         absent=("none", "free"),
     )
     fading: Fading = setting(

@@ -24,6 +24,10 @@ from linksim.runtime.program import MEASURED, REPORTED, Tuning
 # common factor. Each round gains two digits or more.
 _MOST_ROUNDS, _CLOSE_ENOUGH = 20, 1e-6
 
+# A mix that cancels is amplified, and with it the rounding error of its terms, of 1e-16. At this
+# amplitude that is a tenth of the noise.
+_MOST_AMPLITUDE = 1e15
+
 
 class Calibration:
     """`amplitudes` is (gain classes, points): x on the air is that times the unit-power signal."""
@@ -131,6 +135,12 @@ class Calibration:
             strongest = loads[sends.gain_class[heads] == number].max(axis=0)
             # Where blocked links leave nothing to send, any amplitude will do.
             self.amplitudes[number] = np.sqrt(self._limit / np.where(strongest > 0, strongest, 1))
+            for point in np.flatnonzero(self.amplitudes[number] > _MOST_AMPLITUDE):
+                raise RunError(
+                    f"at {10 * np.log10(self.power[point]):g} dB the terms of what slot "
+                    f"{sends.slot[sends.gain_class == number].min() + 1} sends cancel so nearly "
+                    "that double precision runs out; stay below that SNR, or refine less often"
+                )
 
     def _pools(self, members: Ints) -> list[Ints]:
         """The positions of the sends that have one mean power, in the order of the schedule."""

@@ -74,9 +74,13 @@ def _matrix(values: Any, rows: Ints, columns: Ints, shape: tuple[int, int]) -> A
 
 
 def _closure(step: Any) -> Any | None:
-    """I + A + A^2 + ..., which ends since no value depends on itself."""
-    total = term = sparse.eye_array(step.shape[0], format="csr")
-    while (term := step @ term).nnz:
-        if (total := total + term).nnz > _MOST_WEIGHTS:
+    """I + A + A^2 + ..., which ends since no value depends on itself.
+
+    It is summed as I + A (I + A (...)), so that terms cancel as they do in the signals.
+    """
+    identity = total = sparse.eye_array(step.shape[0], format="csr")
+    links, deeper = abs(step).sign(), np.ones(step.shape[0])
+    while (deeper := np.sign(links @ deeper)).any():
+        if (total := identity + step @ total).nnz > _MOST_WEIGHTS:
             return None
     return total

@@ -170,7 +170,10 @@ class Network:
                 values = self.graph.combine(loads, terms, salt=self.graph.maker.size)
                 return values, exact & (family.steps == 1)
         plain = len(places) == 1 and weights[0] == 1
-        return loads[:, 0] if plain else self.graph.combine(loads, Terms(weights)), exact
+        salt = by_size(family.shares[sender])  # signatures take all tiny weights for alike
+        return loads[:, 0] if plain else self.graph.combine(
+            loads, Terms(weights), NONE, salt
+        ), exact
 
     def _are_symbols(self, values: Ints) -> Mask:
         """Whether each row holds only symbols, whose powers add. They are the first values."""

@@ -1,5 +1,6 @@
 """Fits the user's own gains and snapshots to a network."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ from linksim.channel.fading import Fading
 from linksim.channel.links import Links
 from linksim.channel.snapshots import Snapshots
 from linksim.config.snapshots import Size, read_snapshots
-from linksim.errors import InputError, under
+from linksim.errors import InputError, InputWarning, under
 from linksim.schedule.blocks import Schedule
 from linksim.schedule.facts import largest_share
 from linksim.theory.cases import Case
@@ -47,6 +48,17 @@ class ChannelReader:
             if key not in self._read:
                 self._read[key] = read_snapshots(given, self.path(given), size)
             _check(snapshots := self._read[key], slots, given.normalise)
+        if (
+            len(snapshots.h) == 1
+            and "normalise" not in given.model_fields_set
+            and abs(snapshots.mean_power - 1) > 0.01
+        ):
+            warnings.warn(
+                f"the fixed channel is multiplied by {snapshots.mean_power**-0.5:.4g}, to a mean "
+                "power of 1; to take it as it is, add `normalise: false`",
+                InputWarning,
+                stacklevel=1,
+            )
         # The values travel on, and where they came from does not.
         read = {"snapshots": snapshots, "file": None, "samples": None}
         return links.model_copy(update={"fading": given.model_copy(update=read)})

@@ -7,7 +7,7 @@ from linksim.config.settings import CurveSettings
 from linksim.measure.decoders import DECODERS
 from linksim.schemes import SIMULATED
 
-_NUMERALS = {"type": "string", "pattern": r"^\s*[-+\u2212]?[\d.]"}
+_NUMERALS = {"type": "string", "pattern": r"^\s*[-+\u2212]?([\d.]|\.?inf)"}
 
 
 def _as_typed(schema: dict[str, Any]) -> dict[str, Any]:

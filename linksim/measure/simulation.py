@@ -22,6 +22,7 @@ from linksim.measure.setup import Compiled, Setup
 from linksim.runtime.draws import Draw, Part, draw_trials
 from linksim.runtime.passes import PASS_BYTES, Spread, run_passes
 from linksim.schedule.blocks import Schedule
+from linksim.schedule.facts import functions_of
 from linksim.schedule.planner import plan
 
 
@@ -77,7 +78,8 @@ class Simulation:
         outputs = [np.arange(*span) for span in pairwise(ends)]
         self.compiled = Compiled(setup, network, self.program, self.tuning, self._symbols, outputs)
         self._losses = None
-        if setup.links.fading.may_be_singular and not planned.undecoded:
+        # A function can lose a symbol too, by giving it no weight.
+        if (setup.links.fading.may_be_singular or functions_of(schedule)) and not planned.undecoded:
             self._losses = Losses(network, network.estimates, self.program)
         self.receivers = setup.decoder.prepare(self.compiled, checkpoint)
 

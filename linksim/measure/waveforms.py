@@ -10,10 +10,12 @@ from linksim.channel.links import Links
 from linksim.compiler.calibration import Calibration
 from linksim.compiler.graph import tap
 from linksim.compiler.network import Network
-from linksim.errors import InputError, RunError, SchemeError
+from linksim.errors import InputError, RunError, SchemeError, carry_on
 from linksim.kernels.instructions import NONE, Op
 from linksim.kernels.lanes import LANES, allocate, by_trial
+from linksim.measure.decoders import DECODERS
 from linksim.measure.losses import Losses
+from linksim.measure.setup import Compiled, Setup
 from linksim.runtime.draws import Draw, Normals, derive, draw_trials, known_channels
 from linksim.runtime.passes import run_passes
 from linksim.schedule.blocks import Schedule
@@ -55,8 +57,9 @@ class Trace:
 class Tracer:
     """Runs a sweep's kernels with every node listening, and the draws side by side in the lanes."""
 
-    def __init__(self, schedule: Schedule, links: Links, snr_db: float) -> None:
-        network = Network(plan(schedule), links, everything=True, by_plan=True)
+    def __init__(self, schedule: Schedule, links: Links, snr_db: float, by_plan: bool) -> None:
+        """The estimates are those of the plan, or else those of `mmse`."""
+        network = Network(plan(schedule, by_plan), links, everything=True, by_plan=by_plan)
         blocks = network.blocks
         calibration, sends = Calibration(network, np.array([snr_db]), lambda: None), network.sends
         self._schedule, self._propagation, self._sends = schedule, network.propagation, sends
@@ -70,6 +73,12 @@ class Tracer:
         groups = [network.symbols, network.estimates, sends.value, heard.ravel()]
         self._splits = np.cumsum([len(group) for group in groups[:-1]])
         self._program = network.graph.program(tap(Op.KEEP, np.concatenate(groups)))
+        self._mmse = None
+        if not by_plan:
+            setup = Setup(links, (snr_db,), 1, DECODERS["mmse"], soft=True)
+            symbols = np.argsort(self._program.sources)[: schedule.symbols]
+            compiled = Compiled(setup, network, self._program, self._tuning, symbols, [])
+            self._mmse = setup.decoder.prepare(compiled, carry_on)
 
     def trace(
         self, seed: int, draws: int, h: ArrayLike | None, duplex_h: ArrayLike | None
@@ -98,17 +107,12 @@ class Tracer:
         channels = allocate(1, len(used))
         channels[0] = np.stack([used.real, used.imag], axis=1)[..., None]
         derive(program, channels)
-        if h is not None:
+        if h is not None and not self._mmse:
             self._check_solves(channels)
         normals = Normals(source_seed)
         kept = [
-            by_trial(result.kept[:, :, 0, 0])
+            self._kept(Draw(channels, normals.draw(1, program.source_scale, 1), LANES))
             for _ in range(0, draws, LANES)
-            for result in run_passes(
-                program,
-                self._tuning,
-                Draw(channels, normals.draw(1, program.source_scale, 1), LANES),
-            )
         ]
         symbols, estimates, sent, heard = np.split(np.vstack(kept)[:draws].T, self._splits)
         if not np.isfinite(estimates).all():
@@ -124,6 +128,14 @@ class Tracer:
             antenna_y = heard[:, rows:] + (antenna_h * (owner[:, None] == owner)) @ x
         signals = every[:, :rows], x, heard[:, :rows], antenna_h, antenna_y, symbols, estimates
         return Trace(*signals, schedule.source, schedule.sink, self._estimate(channels))
+
+    def _kept(self, draw: Draw) -> Complexes:
+        [result] = run_passes(self._program, self._tuning, draw)
+        kept = by_trial(result.kept[:, :, 0, 0])
+        for _, _, estimates, _ in self._mmse.decode(draw, carry_on) if self._mmse else ():
+            assert estimates is not None
+            kept[:, slice(*self._splits[:2])] = by_trial(estimates.values[:, :, 0, 0])
+        return kept
 
     def _estimate(self, channels: Reals) -> Complexes | None:
         if not self._network.links.estimated:

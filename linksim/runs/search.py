@@ -1,16 +1,18 @@
 """Finds the arguments of a scheme's function that give the highest sum rate at each SNR."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from linksim.arrays import Reals
 from linksim.config.curve import Curve
-from linksim.errors import InputError, RunError, SchemeError
+from linksim.errors import InputError, InputWarning, RunError, SchemeError
 from linksim.progress import Progress
 from linksim.runs.chunks import Job, prepare, run_chunk
 from linksim.runs.stopping import aside
 from linksim.store.tally import Chunk
+from linksim.text import counted
 
 _TRIALS = 2048  # that all candidates share, so that their differences are precise
 _EXPLORING, _REFINING = 30, 100  # candidates, for each argument and once more
@@ -30,9 +32,14 @@ def best_places(curve: Curve, clock: Progress) -> list[Reals]:
     if not (curve.variation and curve.variation.bounds):
         return [np.empty(0)] * len(curve.setup.snr_db)
     places = [np.full(len(curve.variation.bounds), 0.5)]
+    refusals: list[Exception] = []
     for point in curve.setup.snr_db:
         clock.step = f"tuning {curve.label} at {point:g} dB"
-        places.append(_Search(curve, point, clock).run(places[-1]))
+        places.append((search := _Search(curve, point, clock)).run(places[-1]))
+        refusals += search.refusals
+    if refusals:
+        note = f"{counted(len(refusals), 'candidate')} could not be used; the first: {refusals[0]}"
+        warnings.warn(f"{curve.label}: {note}", InputWarning, stacklevel=1)
     return places[1:]
 
 
@@ -44,7 +51,7 @@ class _Search:
         self._setup = replace(curve.setup, snr_db=(snr_db,), modulation=None, outage=False)
         self._work = search_work(curve) // len(curve.setup.snr_db)
         self._rates: dict[tuple[float, ...], float] = {}
-        self._refusals: list[Exception] = []
+        self.refusals: list[Exception] = []
 
     def run(self, start: Reals) -> Reals:
         from scipy.optimize import direct, minimize  # which are slow to load
@@ -65,7 +72,7 @@ class _Search:
 
     def _best(self) -> Reals:
         if not self._rates:
-            raise self._refusals[0]
+            raise self.refusals[0]
         return np.array(max(self._rates, key=self._rates.__getitem__))
 
     def _loss(self, place: Reals) -> float:
@@ -74,7 +81,7 @@ class _Search:
             try:
                 self._rates[key] = aside(lambda: self._rate(place, chunk))
             except (InputError, SchemeError, RunError) as error:
-                self._refusals.append(error)
+                self.refusals.append(error)
         self._clock.advance(done := min(self._work, chunk.trials * self._curve.effort))
         self._work -= done
         return -self._rates.get(key, _REFUSED)

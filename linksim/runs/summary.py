@@ -48,7 +48,7 @@ def summarise(
         "links": links,
         "ideal_links": setup.links.ideal,
         "snapshot_scale": setup.links.fading.snapshot_scale,
-        "lost_share": tally.lost / trials if can_lose else None,
+        "lost_share": tally.lost / trials if can_lose or tally.lost else None,
         "bill": job.bills[-1],
         "airtime": job.airtime,
         "optimistic": gifts(setup.links, job.bills[-1], setup.decoder.needs_outputs, side.duplex),
@@ -78,7 +78,8 @@ def summarise(
         measured[f"{name}_ci95"] = _error_interval(rate, getattr(ci95, name), trials)
     if setup.modulation:
         bits = schedule.symbols * MODULATIONS[setup.modulation].bits
-        measured["ebn0_db"] = snr_db + 10 * np.log10(energy.sum(axis=0) / bits)
+        with np.errstate(divide="ignore"):  # blocked links can leave nothing to send
+            measured["ebn0_db"] = snr_db + 10 * np.log10(energy.sum(axis=0) / bits)
     medium = Medium(
         schedule.tx_antennas,
         schedule.rx_antennas,

@@ -102,7 +102,8 @@ def _blends(program: Program, tuning: Tuning, room: int) -> bool:
 
     It does where only noise levels depend on the SNR, since everything is linear.
     """
-    return not program.regularised and len(program.classes) < min(tuning.points, room + 1)
+    linear = not (program.regularised or program.on_copies)
+    return linear and len(program.classes) < min(tuning.points, room + 1)
 
 
 def _run(program: Program, tuning: Tuning, draw: Draw, points: slice, blended: bool) -> Pass:

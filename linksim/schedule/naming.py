@@ -80,6 +80,7 @@ class SlotStory(NamedTuple):
     phase: str
     sends: list[tuple[int, str]]  # each transmitter, and what it sends
     overheard: list[tuple[int, list[int]]]  # a receiver, and the others that need what it heard
+    held: list[tuple[int, int]]  # a receiver, and the earlier slot whose state it has
 
 
 def tell_slot(schedule: Schedule, slot: int, wanted_by: Mask | None) -> SlotStory:
@@ -95,7 +96,9 @@ def tell_slot(schedule: Schedule, slot: int, wanted_by: Mask | None) -> SlotStor
             many = combination_name(blocks, load, step, family.steps) if len(load) > 1 else None
             antennas = f" over {len(senders)} antennas" if len(senders) > 1 else ""
             name = many or signal_name(blocks, load[0])
-            sends.append((tx, name + antennas + _from_h(family, senders[0])))
+            share = family.shares[senders[0]]
+            power = f", at {share:.3g} of its power" * (share != 1).item()
+            sends.append((tx, name + antennas + _from_h(family, senders[0]) + power))
     for rx in range(schedule.users if wanted_by is not None else 0):
         assert wanted_by is not None
         heard = family.output(row, step, blocks.nodes.rows_of(rx))
@@ -105,4 +108,6 @@ def tell_slot(schedule: Schedule, slot: int, wanted_by: Mask | None) -> SlotStor
         needing = np.flatnonzero(wanted_by[:, heard].any(axis=1)).tolist()
         if others := [other for other in needing if other != rx]:
             overheard.append((rx, others))
-    return SlotStory(blocks.phase_names[blocks.phase[slot]], sends, overheard)
+    firsts = dict(zip(blocks.nodes.row_owner.tolist(), blocks.origins.get(slot, ()), strict=False))
+    held = [(rx, int(first)) for rx, first in firsts.items() if first < slot]
+    return SlotStory(blocks.phase_names[blocks.phase[slot]], sends, overheard, held)

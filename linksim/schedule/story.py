@@ -37,7 +37,7 @@ def show(
     if draw:
         with Progress("plotting"):
             draw(chosen, wanted_by)
-    print(phase_summary(schedule))
+    print(phase_summary(schedule, not (planned and planned.undecoded)))
     if planned:
         print(f"\n{bill_summary(planned)}")
     hint = [f"\nThe schedule is long: choose slots with, for instance, {example}."]
@@ -54,12 +54,13 @@ def read_slots(text: str | None, slots: int) -> range:
     return range(start - 1, min(read_whole(last or slots, start) if colon else start, slots))
 
 
-def phase_summary(schedule: Schedule) -> str:
+def phase_summary(schedule: Schedule, decodable: bool = True) -> str:
     """Each phase's slots, and the symbols (fresh ones or equations) that it takes in."""
     rows = [
         [name, f"{signals:,}", f"{len(slots):,}", slots[0] + 1, slots[-1] + 1]
         for name, slots, signals in phases(schedule)
     ]
+    dof = f": DoF {schedule.dof}" if decodable else ""
     details = f", width {schedule.width}" if schedule.width else ""
     details += "".join(f", {name} {value}" for name, value in schedule.parameters.items())
     if max(schedule.tx_antennas + schedule.rx_antennas) > 1:
@@ -71,7 +72,7 @@ def phase_summary(schedule: Schedule) -> str:
         f"{schedule.name}: {counted(schedule.transmitters, 'transmitter')} and "
         f"{counted(schedule.users, 'receiver')} "
         f"with {side_of(schedule).words}{details}\n"
-        f"{schedule.symbols:,} symbols in {schedule.slots:,} slots: DoF {schedule.dof}\n\n"
+        f"{schedule.symbols:,} symbols in {schedule.slots:,} slots{dof}\n\n"
         + table(["phase", "symbols in", "slots", "first slot", "last slot"], rows)
     )
 
@@ -102,6 +103,8 @@ def slot_lines(schedule: Schedule, slots: range, wanted_by: Mask | None) -> Iter
         yield f"slot {slot + 1}"
         for tx, load in story.sends:
             yield f"  TX{tx + 1} sends {load}"
+        for rx, first in story.held:
+            yield f"  RX{rx + 1} has the channel that it had in slot {first + 1}"
         for rx, needing in story.overheard:
             others = listed([f"RX{other + 1}" for other in needing])
             verb = "needs" if len(needing) == 1 else "need"

@@ -12,7 +12,7 @@ from linksim.arrays import Complexes
 from linksim.errors import InputError, InputWarning
 from linksim.schedule.functions import Function, matrix_shapes
 
-_LEAST_SHARE = 1e-16  # the planner takes what is much weaker for rounding error
+_LEAST_SHARE = 1e-30  # 60 dB below the noise, at the highest SNR
 
 Layout = tuple[tuple[int, ...], ...]
 """For each transmitter of a block, the input that each of its signals is."""

@@ -25,9 +25,14 @@ def compare(measured: Fields, medium: Medium, time_sharing: bool) -> dict[str, A
     """The yardsticks of a curve, the SNR from which it beats each, and its power offset."""
     found = yardsticks(measured["snr_db"], medium)
     # A curve that cannot pass a yardstick leads it only by noise. With one receiver, the ceiling
-    # is the capacity.
+    # is the capacity, and on a single link so is TDMA.
     one_receiver = len(medium.rx_antennas) == 1 and found.ceiling_rate is not None
     capped = one_receiver or measured["side_information"] == "none"
+    time_sharing |= (
+        one_receiver
+        and sum(medium.tx_antennas + medium.rx_antennas) == 2
+        and "pilots" not in medium.links
+    )
     crossover = _overtakes(measured, None if time_sharing else measured["tdma_rate"], 1)
     breakeven = _overtakes(
         measured, None if capped else found.no_feedback_rate, medium.capacity_slope

@@ -76,7 +76,12 @@ def _own_notes(result: ResultFields) -> list[str]:
             "`ls` give it the rate 0, and `mmse` and `joint` what the channel allows"
         )
     if result.airtime is not None and result.bill:
-        bill = listed([f"{count:.3g} {name}" for name, count in result.bill.items()])
+        bill = listed(
+            [
+                f"{count:.3g} {name[:-1] if count == 1 else name}"
+                for name, count in result.bill.items()
+            ]
+        )
         notes.append(f"a slot pays for {bill}; the airtime is {_ends(result, result.airtime)}")
     notes += [f"the tuned {name} is {_ends(result, row)}" for name, row in result.tuned.items()]
     if result.dof_measured is None:
