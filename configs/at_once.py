@@ -3,8 +3,8 @@
 from linksim import Builder
 
 
-def at_once(users=2):
+def at_once(users=2, rounds=1):
     net = Builder(users, users, "none")
-    for rx in range(users):
+    for rx in list(range(users)) * rounds:
         net.send({tx: net.symbol(tx, to=rx) for tx in range(users)})
     return net.finish()

@@ -6,7 +6,8 @@ outage: true
 users: 2
 curves:
   - {scheme: tdma, label: none (TDMA)}
-  - {scheme: "at_once.py:at_once", label: "none (both send to one receiver)"}
+  - {scheme: "at_once.py:at_once", label: "none, 2 slots"}
+  - {scheme: "at_once.py:at_once", label: "none, 6 slots", parameters: {rounds: 3}}
   - {scheme: x-delayed, label: delayed CSIT}
   - {scheme: x-fd, label: full duplex}
   - {scheme: x-of, label: output feedback}

@@ -1,5 +1,6 @@
 """Rebuilds results/gallery from every file in configs/. It goes on from any stored samples."""
 
+import subprocess
 import sys
 from pathlib import Path
 
@@ -19,3 +20,4 @@ for config in sorted(ROOT.glob("configs/*.yaml")):
             (GALLERY / config.stem / name).unlink(missing_ok=True)
 findings.draw_all(GALLERY, GALLERY / "findings")
 paper_figures.redraw(GALLERY, GALLERY / "paper")
+subprocess.run([sys.executable, ROOT / "scripts" / "cost_map.py", GALLERY / "cost-map"], check=True)
