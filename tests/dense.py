@@ -12,12 +12,12 @@ from linksim.runtime.reference import run_trial
 
 def dense_model(sim, draw, trial, point):
     """The response of the kept places to each source of unit variance, as (places, sources)."""
-    program, tuning = (
+    program, conditions = (
         replace(sim.program, users=0, meters=0),
-        sim.tuning.at(slice(point, point + 1)),
+        sim.conditions.at(slice(point, point + 1)),
     )
-    channels = by_trial(known_channels(program, draw, tuning))[trial]
-    return run_trial(program, tuning, channels, np.diag(program.source_scale)).kept
+    channels = by_trial(known_channels(program, draw, conditions))[trial]
+    return run_trial(program, conditions, channels, np.diag(program.source_scale)).kept
 
 
 def posterior(outputs, own):

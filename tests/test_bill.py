@@ -27,7 +27,7 @@ def outcome(sim, draw, node, decoder):
     if network.nodes.is_transmitter(node):
         own = network.sends.value[network.sends.transmitter == node]
         part = Part.of(sim.program, network.graph.program(tap(Op.KEEP, own), like=sim.program))
-        return by_trial(next(each_point(part.program, sim.tuning, part.draw(draw))))
+        return by_trial(next(each_point(part.program, sim.conditions, part.draw(draw))))
     [decoded] = sim.receivers.decode(draw, carry_on)
     receiver = node - network.nodes.transmitters
     if decoder == "zf":

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 import linksim
 from linksim import Builder, SchemeError
-from linksim.schedule.blocks import SIDE_INFORMATION
 from linksim.schedule.planner import plan
+from linksim.schedule.side import SIDE_INFORMATION
 
 
 def burst(net, users):

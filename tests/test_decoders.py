@@ -39,7 +39,7 @@ every_scheme = pytest.mark.parametrize("case", CASES, ids=str)
 def dense_models(sim, draw):
     """Each point's model, as (trials, rows, sources)."""
     model = Model(sim.program, Budget())
-    for response, amplitudes in model.each_point(draw, sim.tuning):
+    for response, amplitudes in model.each_point(draw, sim.conditions):
         entries = by_trial(response) * amplitudes
         dense = np.zeros((len(entries), sim.program.places, len(sim.program.sources)), complex)
         dense[:, model.row, model.column] = entries
@@ -79,7 +79,7 @@ def test_the_model_predicts_the_error_variances(case):
     sim = simulation(schedule, [25], "ls", draws)
     draw = next(sim.draw(np.random.SeedSequence(3), 8))
     symbols = sim.compiled.symbols
-    [result], [model] = run_passes(sim.program, sim.tuning, draw), dense_models(sim, draw)
+    [result], [model] = run_passes(sim.program, sim.conditions, draw), dense_models(sim, draw)
     errors = by_trial(result.kept[:, : schedule.symbols, 0] - draw.sources[:, symbols])
     model[:, np.arange(schedule.symbols), symbols] -= 1
     predicted = (abs(model[:, : schedule.symbols]) ** 2).sum(axis=2)
@@ -252,7 +252,7 @@ def test_ls_is_the_best_estimate_that_nulls_the_interference(schedule):
     sim = simulation(schedule, [20], "ls")
     draw = next(sim.draw(np.random.SeedSequence(4), 8))
     [decoded], model = sim.receivers.decode(draw, carry_on), dense_model(sim, draw, 0, 0)
-    sim.tuning, symbols = sim.tuning.noiseless(), sim.compiled.symbols
+    sim.conditions, symbols = sim.conditions.noiseless(), sim.compiled.symbols
     ideals = each_receiver(sim, dense_model(sim, draw, 0, 0)[:, symbols])
     for (rx, own, columns, outputs), (*_, ideal) in zip(
         each_receiver(sim, model), ideals, strict=True

@@ -82,16 +82,16 @@ def random_case(seed):
 @pytest.mark.parametrize("seed", range(27))
 def test_the_kernels_compute_what_the_reference_does(seed):
     sim, draw = random_case(seed)
-    program, tuning = sim.program, sim.tuning
-    scored = list(run_passes(replace(program, places=0), tuning, draw))
+    program, conditions = sim.program, sim.conditions
+    scored = list(run_passes(replace(program, places=0), conditions, draw))
     rates = by_trial(np.concatenate([each.rates for each in scored], axis=2)).real
     energy = np.hstack([each.energy for each in scored])
-    layers = kept_layers(program, tuning, draw)
+    layers = kept_layers(program, conditions, draw)
     kept = np.concatenate([weights @ by_trial(values) for _, values, weights in layers], axis=2)
     model = Model(program, Budget())
-    responses = [by_trial(entries) * size for entries, size in model.each_point(draw, tuning)]
-    for point in (0, tuning.points - 1):
-        at = tuning.at(slice(point, point + 1))
+    responses = [by_trial(entries) * size for entries, size in model.each_point(draw, conditions)]
+    for point in (0, conditions.points - 1):
+        at = conditions.at(slice(point, point + 1))
         channels = by_trial(known_channels(program, draw, at))
         trials = zip(channels[: draw.trials], by_trial(draw.sources), strict=False)
         expected = [run_trial(program, at, *trial) for trial in trials]
@@ -109,8 +109,8 @@ def test_an_unknown_opcode_is_an_error():
     code[Field.OP] = 99
     program = replace(sim.program, code=code)
     with pytest.raises(ValueError, match="unknown opcode"):
-        list(run_passes(program, sim.tuning, draw))
+        list(run_passes(program, sim.conditions, draw))
     with pytest.raises(ValueError, match="unknown opcode"):
         Model(program, Budget())
     with pytest.raises(ValueError, match="not a valid Op"):
-        run_trial(program, sim.tuning, by_trial(draw.channels)[0], by_trial(draw.sources)[0])
+        run_trial(program, sim.conditions, by_trial(draw.channels)[0], by_trial(draw.sources)[0])

@@ -101,9 +101,9 @@ def test_a_score_is_the_log_of_posterior_over_prior(case, draws, kind, most_doub
     sim, rng = simulation(build(*case), [15], "mmse"), np.random.default_rng(1)
     estimator, count = Estimator(sim.compiled, draws, carry_on), len(sim.compiled.symbols)
     draw, formulation = next(sim.draw(np.random.SeedSequence(1), 16)), estimator.formulation
-    [(_, response)] = formulation.model.responses(draw, sim.tuning, spare=estimator.spare)
+    [(_, response)] = formulation.model.responses(draw, sim.conditions, spare=estimator.spare)
     y, u = gaussian(rng, 16, sim.program.places - count, draws), gaussian(rng, 16, count, draws)
-    given = response, formulation.weights(sim.tuning.levels), to_lanes(y), to_lanes(u)
+    given = response, formulation.weights(sim.conditions.levels), to_lanes(y), to_lanes(u)
     for jointly, trial in product([False, True], [0, 11]):
         scores = estimator.score(*given, jointly)[trial // 8, :, trial % 8]
         for rx, own, columns, a in each_receiver(sim, dense_model(sim, draw, trial, 0)):

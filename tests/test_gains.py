@@ -26,18 +26,18 @@ def test_the_regulariser_is_the_power_of_what_the_equation_does_not_explain(send
     sim = simulation(solver(senders), [10, 20], csit={"gain_db": 7, "exponent": 0})
     expected = 1 / (senders * np.array([10, 100])) + 10**-0.7
     # The pilot has 16,384 samples, whose standard deviation is at most sqrt(3) times their mean.
-    np.testing.assert_allclose(sim.tuning.ridges[0], expected, rtol=4.5 * 3**0.5 / 128)
+    np.testing.assert_allclose(sim.conditions.ridges[0], expected, rtol=4.5 * 3**0.5 / 128)
 
 
 def test_a_small_gaussian_error_regularises_by_its_power_too():
     """Small errors are judged by their mean magnitude, whose square varies less than the power."""
-    ridges = simulation(solver(2), [60, 200]).tuning.ridges[0]
+    ridges = simulation(solver(2), [60, 200]).conditions.ridges[0]
     np.testing.assert_allclose(ridges, [0.5e-6, 0.5e-20], rtol=4.5 * 1.05 / 128)
 
 
 def test_a_transmitter_is_not_regularised_for_the_channels_that_it_knows_exactly():
     exact, faulty = (simulation(build("x-fd", 2), [20], csit=c) for c in (None, {"exponent": 0}))
-    np.testing.assert_array_equal(faulty.tuning.ridges, exact.tuning.ridges)
+    np.testing.assert_array_equal(faulty.conditions.ridges, exact.conditions.ridges)
 
 
 def test_hashes_tell_the_order_of_their_parts():

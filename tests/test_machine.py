@@ -111,11 +111,11 @@ def test_idle_workers_share_the_passes_of_a_chunk_as_memory_allows(monkeypatch, 
     monkeypatch.setattr(limits, "memory", lambda: limits.Memory(10**12, free))
     running, seen = set(), {"pilot": [], "chunk": []}
 
-    def counting(program, tuning, draw, points, blended, run=passes._run):
+    def counting(program, conditions, draw, points, blended, run=passes._run):
         running.add(points.start)
         time.sleep(0.05)  # for all that are allowed to start
         seen["chunk" if program.users else "pilot"].append(len(running))
-        result = run(program, tuning, draw, points, blended)
+        result = run(program, conditions, draw, points, blended)
         running.remove(points.start)
         return result
 

@@ -13,7 +13,7 @@ from helpers import build, table
 import linksim
 from linksim.config.expand import expand_config
 from linksim.report import curves
-from linksim.schedule.blocks import SIDE_INFORMATION
+from linksim.schedule.side import SIDE_INFORMATION
 from linksim.store.files import save_results
 
 STORED = Path(__file__).parent / "stored" / "format-1"

@@ -12,7 +12,7 @@ from linksim.channel.snapshots import Snapshots
 from linksim.errors import InputError
 from linksim.reading.settings import Reader, Settings, number, one_of, setting, whole
 from linksim.reading.values import read_decimal
-from linksim.schedule.blocks import SideInformation
+from linksim.schedule.side import SideInformation
 from linksim.text import counted
 
 Power = Literal["per-transmitter", "total", "average"]

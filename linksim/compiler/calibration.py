@@ -18,7 +18,7 @@ from linksim.compiler.sampled_power import Sampler
 from linksim.compiler.signatures import by_size, scramble, together
 from linksim.errors import Checkpoint, RunError
 from linksim.runtime.passes import Spread
-from linksim.runtime.program import MEASURED, REPORTED, Tuning
+from linksim.runtime.program import MEASURED, REPORTED, Conditions
 
 # Under an average limit the noise that is forwarded makes the power slightly nonlinear in the
 # common factor. Each round gains two digits or more.
@@ -46,9 +46,9 @@ class Calibration:
             self._spend_the_average(np.bincount(sends.transmitter, sends.nominal).max())
         else:
             self._set_all()
-        self.tuning = self._so_far()
+        self.conditions = self._so_far()
         if links.estimated:
-            self.tuning = replace(self.tuning, believed_levels=self._believed_levels())
+            self.conditions = replace(self.conditions, believed_levels=self._believed_levels())
 
     def _set_all(self) -> None:
         network = self._network
@@ -82,17 +82,17 @@ class Calibration:
         if spent.max() > 1 + 1e-3:
             raise RunError("the search for the gains of `power: average` does not settle")
 
-    def _so_far(self) -> Tuning:
+    def _so_far(self) -> Conditions:
         kind, number, _, _ = self._network.noises.examples
         units = np.vstack([1 / self.amplitudes, np.sqrt(self._quantised_power)])
         unit = units[number + len(self.amplitudes) * (kind == Noise.QUANTISER)]
         noise = np.sqrt(variances(self._network.links, self.power))[kind] * unit
         levels = np.vstack([np.ones_like(self.power), noise])
-        return Tuning(levels, self._ridges, np.sqrt(self._csit_variance), self._unexplained)
+        return Conditions(levels, self._ridges, np.sqrt(self._csit_variance), self._unexplained)
 
     def _believed_levels(self) -> Reals:
         """To a listener's noise add, for each sender, its power times the error of its link."""
-        network, squares = self._network, self.tuning.levels**2
+        network, squares = self._network, self.conditions.levels**2
         sends, channels = network.sends, network.channels
         by_slot = group_by(sends.slot)
         in_slot = dict(zip((int(sends.slot[each[0]]) for each in by_slot), by_slot, strict=True))
@@ -157,8 +157,8 @@ class Calibration:
 
     def _powers(self, pools: list[Ints], nominal: Reals) -> Reals:
         """The mean power of each pool of values, as (pools, points)."""
-        exact = exact_powers(self._network, pools, tuning := self._so_far())
-        return self._sampler.powers(pools, nominal, tuning) if exact is None else exact
+        exact = exact_powers(self._network, pools, conditions := self._so_far())
+        return self._sampler.powers(pools, nominal, conditions) if exact is None else exact
 
     def _set_quantisers(self, classes: Ints) -> None:
         outputs, _, _, owner = (each.data for each in self._network.quantised)

@@ -15,7 +15,7 @@ from linksim.arrays import Ints, Reals
 from linksim.compiler.graph import Sums
 from linksim.compiler.network import Network
 from linksim.kernels.instructions import NONE
-from linksim.runtime.program import Tuning
+from linksim.runtime.program import Conditions
 
 # The values of a pool are computed alike, so a few stand for all and keep the matrices small.
 _MOST_OF_A_POOL = 32
@@ -23,7 +23,7 @@ _MOST_OF_A_POOL = 32
 _MOST_WEIGHTS = 5_000_000
 
 
-def exact_powers(network: Network, pools: list[Ints], tuning: Tuning) -> Reals | None:
+def exact_powers(network: Network, pools: list[Ints], conditions: Conditions) -> Reals | None:
     """The largest power in each pool, as (pools, points). None where the argument fails."""
     pools, graph = [pool[:_MOST_OF_A_POOL] for pool in pools], network.graph
     wanted = np.concatenate(pools)
@@ -32,9 +32,9 @@ def exact_powers(network: Network, pools: list[Ints], tuning: Tuning) -> Reals |
     fixed, fading, adds_to = split
     if (weights := _closure(fixed)) is None:
         return None
-    own = np.zeros((len(sums.values), tuning.points))
+    own = np.zeros((len(sums.values), conditions.points))
     sources = sums.source[fresh := sums.source != NONE]
-    amplitudes = tuning.levels[graph.source_class.data[sources]]
+    amplitudes = conditions.levels[graph.source_class.data[sources]]
     own[fresh] = (amplitudes * graph.source_scale.data[sources, None]) ** 2
     passes_on, innovations = adds_to @ abs(fading @ weights).power(2), own
     while (own := passes_on @ own).any():  # once for each hop through the air

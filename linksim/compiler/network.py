@@ -16,7 +16,7 @@ from linksim.compiler.signatures import Hashes, by_size, scramble, together
 from linksim.compiler.solver import Solver
 from linksim.kernels.instructions import NONE
 from linksim.runtime.draws import Propagation
-from linksim.runtime.program import SYMBOL_CLASS, Tuning
+from linksim.runtime.program import SYMBOL_CLASS, Conditions
 from linksim.schedule.blocks import Family
 from linksim.schedule.knowledge import Rebuild
 from linksim.schedule.planner import Plan, Transmit
@@ -97,11 +97,11 @@ class Network:
         del self._copy, self._needs, self._forms, self._fed_back
         self.channels.forget()
 
-    def without_noise(self) -> Tuning:
-        """The tuning that leaves only the symbols, and needs no calibration."""
+    def without_noise(self) -> Conditions:
+        """The conditions that leave only the symbols, and need no calibration."""
         levels, ridges = np.ones((1 + len(self.noises), 1)), np.ones((len(self.ridges), 1))
         unexplained = np.zeros((2, self.channels.link_power.size, 1))
-        return Tuning(levels, ridges, np.ones(1), unexplained).noiseless()
+        return Conditions(levels, ridges, np.ones(1), unexplained).noiseless()
 
     def heard_by(self, receiver: int) -> Ints:
         """The values of a receiver's outputs, and then of the errors of its quantisers.

@@ -12,7 +12,7 @@ from linksim.kernels.instructions import Op
 from linksim.kernels.lanes import LANES
 from linksim.runtime.draws import draw_trials
 from linksim.runtime.passes import Spread, run_passes
-from linksim.runtime.program import Tuning
+from linksim.runtime.program import Conditions
 
 _SEED = 0x6C696E6B73696D  # not the run's, so that the gains are constants of the scheme
 _POWER_SAMPLES = 32_768  # give a Gaussian's power to 0.6%
@@ -38,7 +38,7 @@ class Sampler:
         """Whether each needs a pool of its own: with correlated terms, alike sums may differ."""
         return not self._powers_add and sends <= _MOST_POOLS
 
-    def powers(self, pools: list[Ints], nominal: Reals, tuning: Tuning) -> Reals:
+    def powers(self, pools: list[Ints], nominal: Reals, conditions: Conditions) -> Reals:
         """The mean power of each pool as (pools, points), erring on the high side."""
 
         def moments(x: Reals, clean: Reals) -> list[Reals]:
@@ -50,7 +50,7 @@ class Sampler:
             )
             return [sent, unit, sent**2, sent * unit, unit**2, *_errors(x, clean)]
 
-        means, samples = self._average(pools, _POWER_SAMPLES, moments, tuning)
+        means, samples = self._average(pools, _POWER_SAMPLES, moments, conditions)
         sent, unit, sent2, both, unit2, size, error = means
         ratio = sent / unit
         variance = (sent2 - 2 * ratio * both + ratio**2 * unit2).clip(0) / (samples * unit**2)
@@ -63,22 +63,22 @@ class Sampler:
             power += (error - _typical(size)).clip(0, _MOST_UNSEEN * nominal[:, None])
         return np.asarray(power)
 
-    def errors(self, pools: list[Ints], tuning: Tuning) -> Reals:
+    def errors(self, pools: list[Ints], conditions: Conditions) -> Reals:
         """The error power of each pool to regularise by, as (pools, points).
 
         Errors compound from phase to phase, and rare deep fades rule their mean power. While that
         is small, regularising by it would cost a bit or more, so take the typical power. Once it
         is not, only the mean keeps the power sent light-tailed enough for samples to find.
         """
-        (size, mean), _ = self._average(pools, _ERROR_SAMPLES, _errors, tuning)
+        (size, mean), _ = self._average(pools, _ERROR_SAMPLES, _errors, conditions)
         typical = _typical(size)
         return np.asarray(typical + (mean - typical) * mean / (mean + _SMALL_ERROR))
 
     def _average(
-        self, pools: list[Ints], samples: int, statistics: Statistics, tuning: Tuning
+        self, pools: list[Ints], samples: int, statistics: Statistics, conditions: Conditions
     ) -> tuple[Reals, Ints]:
         """Each pool's means as (quantities, pools, points), and its number of samples."""
-        network, smallest, points = self._network, min(map(len, pools)), tuning.points
+        network, smallest, points = self._network, min(map(len, pools)), conditions.points
         affordable = _MOST_POOLS * samples // sum(min(len(pool), 4 * smallest) for pool in pools)
         functions = any(family.functions for family in network.blocks.families)
         draws = _DRAWS_PER_CALL if functions else 1
@@ -87,14 +87,16 @@ class Sampler:
         program = network.graph.program(tap(Op.KEEP, np.concatenate(pools)))
         starts = np.cumsum([0, *map(len, pools[:-1])])
         if len(program.classes) == 1 and not (program.regularised or program.on_copies):
-            tuning = tuning.at(slice(1))  # no noise reaches these values, so all points are alike
+            conditions = conditions.at(
+                slice(1)
+            )  # no noise reaches these values, so all points are alike
         if any(derivation.slow for derivation in program.derivations):
             batches = -(-batches // draws)
         seed, held = np.random.SeedSequence(_SEED), 16 * program.places * draws
         totals: dict[int, Reals] = {}
         for draw in draw_trials(program, network.propagation, seed, batches * LANES, draws, held):
-            clean = next(run_passes(program, tuning.noiseless(), draw)).kept
-            for result in run_passes(program, tuning, draw, self._spread):
+            clean = next(run_passes(program, conditions.noiseless(), draw)).kept
+            for result in run_passes(program, conditions, draw, self._spread):
                 self._checkpoint()
                 for k, point in enumerate(range(result.points.start, result.points.stop)):
                     found = statistics(result.kept[:, :, k], clean[:, :, 0])

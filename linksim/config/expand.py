@@ -23,9 +23,10 @@ from linksim.measure.decoders import DECODERS, no_estimates
 from linksim.measure.setup import Candidate, Setup
 from linksim.reading.settings import Settings, checked
 from linksim.reading.values import read_keys, read_path, read_whole
-from linksim.schedule.blocks import Schedule, SideInformation
+from linksim.schedule.blocks import Schedule
 from linksim.schedule.facts import side_of
 from linksim.schedule.planner import plan
+from linksim.schedule.side import SideInformation
 from linksim.schemes.custom import SchemeFunction
 from linksim.spelling import find_name, nearest_name
 from linksim.theory.cases import Case, CaseError

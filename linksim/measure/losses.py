@@ -25,12 +25,12 @@ class Losses:
 
     def __init__(self, network: Network, values: Ints, like: Program) -> None:
         self._program = network.graph.program(tap(Op.KEEP, values), like=like)
-        self._tuning = replace(network.without_noise(), free=1.0)
+        self._conditions = replace(network.without_noise(), free=1.0)
         self._silence = allocate(1, len(self._program.sources), 1)
         self._silence[:] = 0
 
     def sizes(self, draw: Draw) -> Reals:
         """How much of an open unknown each value holds, as (batches, values, LANES)."""
         silent = Draw(draw.channels, self._silence, draw.trials)
-        [result] = run_passes(self._program, self._tuning, silent)
+        [result] = run_passes(self._program, self._conditions, silent)
         return np.asarray(np.hypot(result.kept[:, :, 0, 0, 0], result.kept[:, :, 0, 0, 1]))

@@ -17,7 +17,7 @@ from linksim.kernels.lanes import allocate
 from linksim.kernels.linearise import find_supports, linearise
 from linksim.kernels.streams import split_rows
 from linksim.runtime.draws import Draw, known_channels
-from linksim.runtime.program import Program, Tuning
+from linksim.runtime.program import Conditions, Program
 
 WORK_AT_ONCE = 50_000_000
 """The complex products on lanes between two checkpoints: a fraction of a second."""
@@ -92,20 +92,23 @@ class Model:
         found = np.flatnonzero(np.isin(self.row, rows))
         return found, np.searchsorted(rows, self.row[found])
 
-    def amplitudes(self, tuning: Tuning) -> Reals:
-        """The root mean square of each source, at the single point of `tuning`."""
+    def amplitudes(self, conditions: Conditions) -> Reals:
+        """The root mean square of each source, at the single point of `conditions`."""
         program = self.program
-        levels = tuning.levels[program.classes, 0][program.source_class]
+        levels = conditions.levels[program.classes, 0][program.source_class]
         return np.asarray(levels * program.source_scale)
 
     def responses(
-        self, draw: Draw, tuning: Tuning, checkpoint: Checkpoint = carry_on, spare: int = 0
+        self, draw: Draw, conditions: Conditions, checkpoint: Checkpoint = carry_on, spare: int = 0
     ) -> Iterator[tuple[slice, Reals]]:
         """Some points and their response, until all are done. Each overwrites the one before.
 
         A response is followed by `spare` values, which are left to the caller.
         """
-        program, step = self.program, tuning.points if self.fixed and not tuning.imagined else 1
+        program, step = (
+            self.program,
+            conditions.points if self.fixed and not conditions.imagined else 1,
+        )
         response = allocate(len(draw.channels), self.size + spare)
         scratch = (
             np.empty(program.registers, np.int64),
@@ -114,9 +117,9 @@ class Model:
             allocate(3 * program.widest),
         )
         layout = self._pool, self._supports, self._registers, self._starts
-        for point in range(0, tuning.points, step):
-            channels = known_channels(program, draw, tuning.at(slice(point, point + 1)))
-            ridges = tuning.ridges[:, point].copy()
+        for point in range(0, conditions.points, step):
+            channels = known_channels(program, draw, conditions.at(slice(point, point + 1)))
+            ridges = conditions.ridges[:, point].copy()
             for batches, _ in tiles(len(channels), 1, self.work):
                 code = program.code, program.constants, channels[batches], ridges
                 linearise(*code, *layout, *scratch, response[batches])
@@ -124,12 +127,12 @@ class Model:
             yield slice(point, point + step), response
 
     def each_point(
-        self, draw: Draw, tuning: Tuning, checkpoint: Checkpoint = carry_on
+        self, draw: Draw, conditions: Conditions, checkpoint: Checkpoint = carry_on
     ) -> Iterator[tuple[Reals, Reals]]:
         """At each point in turn, the response, and the amplitude of the source of each entry."""
-        for points, response in self.responses(draw, tuning, checkpoint):
+        for points, response in self.responses(draw, conditions, checkpoint):
             for point in range(points.start, points.stop):
-                yield response, self.amplitudes(tuning.at(slice(point, point + 1)))[self.column]
+                yield response, self.amplitudes(conditions.at(slice(point, point + 1)))[self.column]
 
 
 class Streams:

@@ -12,7 +12,7 @@ from linksim.errors import Checkpoint
 from linksim.kernels.lanes import VALUE_BYTES
 from linksim.runtime.draws import Draw
 from linksim.runtime.passes import PASS_BYTES, Layers
-from linksim.runtime.program import Program, Tuning
+from linksim.runtime.program import Conditions, Program
 from linksim.schedule.blocks import Schedule
 
 
@@ -53,7 +53,7 @@ class Compiled(NamedTuple):
     setup: Setup
     network: Network
     program: Program
-    tuning: Tuning
+    conditions: Conditions
     symbols: Ints  # the source of the program that each symbol is
     outputs: list[Ints]  # each receiver's kept places; none unless the decoder needs its outputs
 
@@ -61,7 +61,7 @@ class Compiled(NamedTuple):
     def kept_values(self) -> int:
         """What it takes per batch to keep the signals at every point."""
         each = self.program.places * self.setup.draws
-        return min(self.tuning.points * each, max(each, PASS_BYTES // VALUE_BYTES))
+        return min(self.conditions.points * each, max(each, PASS_BYTES // VALUE_BYTES))
 
 
 class Decoded(NamedTuple):

@@ -56,7 +56,7 @@ class Simulation:
         network = Network(planned, setup.links, everything=listening)
         self._propagation = network.propagation
         calibration = Calibration(network, np.array(setup.snr_db), checkpoint, spread)
-        self.tuning = calibration.tuning
+        self.conditions = calibration.conditions
         power_taps, self._meters = meter_power(network, calibration, setup.draws)
 
         # Where the plan has no estimate of a symbol, the symbol itself holds its place.
@@ -76,7 +76,9 @@ class Simulation:
         self._symbols = np.argsort(self.program.sources)[: schedule.symbols]
         ends = schedule.symbols + np.cumsum([0, *map(len, heard)])
         outputs = [np.arange(*span) for span in pairwise(ends)]
-        self.compiled = Compiled(setup, network, self.program, self.tuning, self._symbols, outputs)
+        self.compiled = Compiled(
+            setup, network, self.program, self.conditions, self._symbols, outputs
+        )
         self._losses = None
         # A function can lose a symbol too, by giving it no weight.
         if (setup.links.fading.may_be_singular or functions_of(schedule)) and not planned.undecoded:
@@ -95,14 +97,14 @@ class Simulation:
         )
         decoding = self.receivers.values + self.receivers.scratch
         return (drawn + decoding) * VALUE_BYTES + max(
-            layer, min(PASS_BYTES, layer * self.tuning.points)
+            layer, min(PASS_BYTES, layer * self.conditions.points)
         )
 
     def draw(self, seed: np.random.SeedSequence, trials: int) -> Iterator[Draw]:
-        held = self.tuning.points * self._users + self.receivers.values
+        held = self.conditions.points * self._users + self.receivers.values
         # Several programs then derive the same coefficients at each point.
         shares = self.program.derivations and self.compiled.setup.links.estimated
-        held += self.tuning.points * len(self.program.channels.scale) if shares else 0
+        held += self.conditions.points * len(self.program.channels.scale) if shares else 0
         for draw in draw_trials(self.program, self._propagation, seed, trials, self._draws, held):
             draw = draw._replace(known={}) if shares else draw
             if self._losses:
@@ -139,7 +141,7 @@ class Simulation:
             return None
         shape = len(draw.sources), len(self._symbols), *draw.sources.shape[2:]
         draw.sources[:, self._symbols] = symbols = self._qam.draw(rng, shape)
-        return ErrorRates(self._qam, symbols, self._sink, self._users, self.tuning.points)
+        return ErrorRates(self._qam, symbols, self._sink, self._users, self.conditions.points)
 
     def _measure_signals(
         self, draw: Draw, checkpoint: Checkpoint, spread: Spread
@@ -149,13 +151,15 @@ class Simulation:
         program = replace(self.program, places=0)
         if self._senders:
             program, draw = self._senders.program, self._senders.draw(draw)
-        for result in run_passes(program, self.tuning, draw, spread):
+        for result in run_passes(program, self.conditions, draw, spread):
             parts.append(result.rates)
             energy[:, result.points] = result.energy
             checkpoint()
         power = self._meters.power(energy)
         if self._senders:
-            return np.zeros((len(draw.channels), self._users, self.tuning.points, 2, LANES)), power
+            return np.zeros(
+                (len(draw.channels), self._users, self.conditions.points, 2, LANES)
+            ), power
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2), power
 
     def _decode(

@@ -15,7 +15,7 @@ from linksim.measure.model import Budget, Model, Streams, TooCostly
 from linksim.measure.setup import Compiled, Decoded
 from linksim.runtime.draws import Draw, Normals, Part
 from linksim.runtime.passes import Layers, each_point
-from linksim.runtime.program import Tuning
+from linksim.runtime.program import Conditions
 
 PROBES = 128
 _PROBES_AT_ONCE = 8
@@ -67,21 +67,21 @@ class JudgedZeroForcing:
 
     def decode(self, draw: Draw, checkpoint: Checkpoint) -> Iterator[Decoded]:
         compiled, count = self._compiled, len(self._compiled.symbols)
-        signals = each_point(self._program, compiled.tuning, self._part.draw(draw))
+        signals = each_point(self._program, compiled.conditions, self._part.draw(draw))
         for point, quality in enumerate(self._qualities(draw, checkpoint)):
             needed = compiled.setup.estimated_draws
             estimates = next(signals) if needed else allocate(len(quality), count, 0)
             yield judged(compiled, draw, point, estimates, quality)
 
     def _qualities(self, draw: Draw, checkpoint: Checkpoint) -> Iterator[Reals]:
-        believed = self._compiled.tuning.believed
+        believed = self._compiled.conditions.believed
         if self.exact:
             model, streams = self.exact
             return starmap(streams.quality, model.each_point(draw, believed, checkpoint))
         points = (believed.at(slice(k, k + 1)) for k in range(believed.points))
         return (to_lanes(np.stack(self._probe(draw, at, checkpoint), axis=2)) for at in points)
 
-    def _probe(self, draw: Draw, at: Tuning, checkpoint: Checkpoint) -> tuple[Complexes, Reals]:
+    def _probe(self, draw: Draw, at: Conditions, checkpoint: Checkpoint) -> tuple[Complexes, Reals]:
         """Regress each estimate's error on its symbol."""
         program, normals = self._program, Normals(np.random.SeedSequence(_PROBE_SEED))
         symbols = self._symbols

@@ -63,7 +63,10 @@ class Tracer:
         blocks = network.blocks
         calibration, sends = Calibration(network, np.array([snr_db]), lambda: None), network.sends
         self._schedule, self._propagation, self._sends = schedule, network.propagation, sends
-        self._tuning, amplitude = calibration.tuning, calibration.amplitudes[network.slot_gain]
+        self._conditions, amplitude = (
+            calibration.conditions,
+            calibration.amplitudes[network.slot_gain],
+        )
         self._nodes, listeners = network.nodes, network.nodes.listeners
         self._link_power, self._scale = network.channels.link_power, network.channels.slot_scale
         self._amplitude, self._unit = amplitude[sends.slot, 0], self._scale * amplitude
@@ -77,7 +80,7 @@ class Tracer:
         if not by_plan:
             setup = Setup(links, (snr_db,), 1, DECODERS["mmse"], soft=True)
             symbols = np.argsort(self._program.sources)[: schedule.symbols]
-            compiled = Compiled(setup, network, self._program, self._tuning, symbols, [])
+            compiled = Compiled(setup, network, self._program, self._conditions, symbols, [])
             self._mmse = setup.decoder.prepare(compiled, carry_on)
 
     def trace(
@@ -130,7 +133,7 @@ class Tracer:
         return Trace(*signals, schedule.source, schedule.sink, self._estimate(channels))
 
     def _kept(self, draw: Draw) -> Complexes:
-        [result] = run_passes(self._program, self._tuning, draw)
+        [result] = run_passes(self._program, self._conditions, draw)
         kept = by_trial(result.kept[:, :, 0, 0])
         for _, _, estimates, _ in self._mmse.decode(draw, carry_on) if self._mmse else ():
             assert estimates is not None
@@ -141,7 +144,7 @@ class Tracer:
         if not self._network.links.estimated:
             return None
         wanted, origin = self._program.channels, self._network.blocks.origin
-        seen = known_channels(self._program, Draw(channels, channels, 1), self._tuning.believed)
+        seen = known_channels(self._program, Draw(channels, channels, 1), self._conditions.believed)
         true = np.flatnonzero(wanted.truth == NONE)[1:]
         h = np.zeros((len(origin), self._link_power.size), complex)
         h[wanted.slot[true], wanted.link[true]] = by_trial(seen)[0, true]

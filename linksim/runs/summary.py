@@ -13,9 +13,9 @@ from linksim.config.curve import Curve
 from linksim.measure.dimensions import count_dimensions
 from linksim.runs.chunks import Job
 from linksim.runs.statistics import has_converged, split
-from linksim.schedule.blocks import SIDE_INFORMATION, SideInformation, combine_sides
 from linksim.schedule.facts import holds_channels, is_time_sharing, nodes_of, side_of, slots_sent
 from linksim.schedule.planner import plan
+from linksim.schedule.side import SIDE_INFORMATION, SideInformation, combine_sides
 from linksim.store.comparison import compare
 from linksim.store.fields import Stopped
 from linksim.store.result import Result

@@ -12,7 +12,7 @@ from linksim.kernels.gather import copy_with_errors
 from linksim.kernels.instructions import NONE
 from linksim.kernels.lanes import LANES, VALUE_BYTES, allocate, by_trial
 from linksim.kernels.normals import correlate, draw_normals, new_state
-from linksim.runtime.program import Coefficients, Program, Tuning
+from linksim.runtime.program import Coefficients, Conditions, Program
 from linksim.runtime.replay import Player
 
 # For the random numbers drawn at once. With fewer, threads wait for the GIL.
@@ -156,7 +156,7 @@ def derive(program: Program, channels: Reals, faulty: bool = False) -> Reals:
     return channels
 
 
-def known_channels(program: Program, draw: Draw, at: Tuning) -> Reals:
+def known_channels(program: Program, draw: Draw, at: Conditions) -> Reals:
     """The channels at the first point of `at`, with every estimate and faulty copy filled in.
 
     An estimate that explains the share r of H is r H, plus noise of r (1 - r) times its power.

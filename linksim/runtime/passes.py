@@ -12,7 +12,7 @@ from linksim.arrays import Reals
 from linksim.kernels.execute import execute
 from linksim.kernels.lanes import VALUE_BYTES, allocate
 from linksim.runtime.draws import Draw, known_channels
-from linksim.runtime.program import Program, Tuning
+from linksim.runtime.program import Conditions, Program
 
 PASS_BYTES = 768 * 2**20  # for the registers and results of one pass
 
@@ -59,35 +59,37 @@ Spread = Callable[[Callable[[slice], Pass], list[slice]], Iterator[Pass]]
 
 
 def run_passes(
-    program: Program, tuning: Tuning, draw: Draw, spread: Spread = map
+    program: Program, conditions: Conditions, draw: Draw, spread: Spread = map
 ) -> Iterator[Pass]:
     """Run a program at every point."""
     room = _room(program, draw)
-    if not program.places and _blends(program, tuning, room):
-        yield _run(program, tuning, draw, slice(0, tuning.points), blended=True)
+    if not program.places and _blends(program, conditions, room):
+        yield _run(program, conditions, draw, slice(0, conditions.points), blended=True)
         return
-    passes = -(-tuning.points // room)
-    edges = [k * tuning.points // passes for k in range(passes + 1)]
+    passes = -(-conditions.points // room)
+    edges = [k * conditions.points // passes for k in range(passes + 1)]
     yield from spread(
-        lambda points: _run(program, tuning.at(points), draw, points, blended=False),
+        lambda points: _run(program, conditions.at(points), draw, points, blended=False),
         [slice(*span) for span in pairwise(edges)],
     )
 
 
-def each_point(program: Program, tuning: Tuning, draw: Draw) -> Iterator[Reals]:
+def each_point(program: Program, conditions: Conditions, draw: Draw) -> Iterator[Reals]:
     """Only the kept values, as (batches, places, draws) lanes, at each point in turn."""
-    for run in run_passes(replace(program, users=0, meters=0), tuning, draw):
+    for run in run_passes(replace(program, users=0, meters=0), conditions, draw):
         yield from np.moveaxis(run.kept, 2, 0)
 
 
-def kept_layers(program: Program, tuning: Tuning, draw: Draw) -> Iterator[Layers]:
+def kept_layers(program: Program, conditions: Conditions, draw: Draw) -> Iterator[Layers]:
     """Only the kept values at every point, in as few layers as will do."""
     program = replace(program, users=0, meters=0)
-    if _blends(program, tuning, _room(program, draw)):
-        run = _run(program, tuning, draw, slice(0, tuning.points), blended=True)
-        yield Layers(run.points, run.kept, tuning.levels[program.classes].T.copy())
+    if _blends(program, conditions, _room(program, draw)):
+        run = _run(program, conditions, draw, slice(0, conditions.points), blended=True)
+        yield Layers(run.points, run.kept, conditions.levels[program.classes].T.copy())
     else:
-        yield from (Layers.plain(run.points, run.kept) for run in run_passes(program, tuning, draw))
+        yield from (
+            Layers.plain(run.points, run.kept) for run in run_passes(program, conditions, draw)
+        )
 
 
 def _room(program: Program, draw: Draw) -> int:
@@ -97,41 +99,43 @@ def _room(program: Program, draw: Draw) -> int:
     return 1 if program.on_copies else max(1, PASS_BYTES // per_layer)
 
 
-def _blends(program: Program, tuning: Tuning, room: int) -> bool:
+def _blends(program: Program, conditions: Conditions, room: int) -> bool:
     """Whether one layer per class of sources gives every point, as a weighted sum, and is cheaper.
 
     It does where only noise levels depend on the SNR, since everything is linear.
     """
     linear = not (program.regularised or program.on_copies)
-    return linear and len(program.classes) < min(tuning.points, room + 1)
+    return linear and len(program.classes) < min(conditions.points, room + 1)
 
 
-def _run(program: Program, tuning: Tuning, draw: Draw, points: slice, blended: bool) -> Pass:
+def _run(
+    program: Program, conditions: Conditions, draw: Draw, points: slice, blended: bool
+) -> Pass:
     batches, draws = len(draw.channels), draw.sources.shape[2]
-    levels = tuning.levels[program.classes]
-    blend = np.empty((tuning.points, 0))
+    levels = conditions.levels[program.classes]
+    blend = np.empty((conditions.points, 0))
     if blended:
         a, b = np.tril_indices(len(levels))
         blend = np.ascontiguousarray(levels[a].T * levels[b].T * np.where(a == b, 1, 2))
         levels = np.eye(len(levels))
     layers = levels.shape[1]
     sums = blend.shape[1] or layers
-    products = allocate(batches, program.users, tuning.points)
+    products = allocate(batches, program.users, conditions.points)
     meters = allocate(program.meters, sums)
     meters[:] = 0
     kept = allocate(batches, program.places, layers, draws)
     execute(
         program.code,
         program.constants,
-        known_channels(program, draw, tuning),
+        known_channels(program, draw, conditions),
         draw.sources,
         program.source_class,
         np.ascontiguousarray(levels),
-        np.ascontiguousarray(tuning.ridges),
+        np.ascontiguousarray(conditions.ridges),
         blend,
         draw.live,
         draw.lost,
-        tuning.free,
+        conditions.free,
         1 / (np.log(2) * program.slots),
         _REGISTERS.take(program.registers * layers * draws),
         allocate(2 * program.widest + layers * draws + sums),

@@ -68,7 +68,7 @@ class Program:
 
 
 @dataclass(frozen=True)
-class Tuning:
+class Conditions:
     """All that depends on the SNR, with a column per point."""
 
     levels: Reals  # (source classes, points): amplitudes, 1 for symbols
@@ -86,23 +86,23 @@ class Tuning:
         return len(self.csit_error)
 
     @property
-    def believed(self) -> "Tuning":
+    def believed(self) -> "Conditions":
         """The world as the receivers model it. With exact H, it is the true one."""
         if self.believed_levels is None:
             return self
         return replace(self, levels=self.believed_levels, believed_levels=None, imagined=True)
 
-    def at(self, points: slice) -> "Tuning":
+    def at(self, points: slice) -> "Conditions":
         columns: dict[str, Any] = {
             k: v[..., points] for k, v in vars(self).items() if isinstance(v, np.ndarray)
         }
         return replace(self, **columns)
 
-    def noiseless(self) -> "Tuning":
+    def noiseless(self) -> "Conditions":
         """One point without noise or errors. An imagined world keeps its first point's channels."""
         levels = np.zeros((len(self.levels), 1))
         levels[SYMBOL_CLASS] = 1
         ridges, unexplained = np.zeros((len(self.ridges), 1)), self.unexplained[..., :1]
-        return Tuning(
+        return Conditions(
             levels, ridges, np.zeros(1), unexplained * self.imagined, imagined=self.imagined
         )

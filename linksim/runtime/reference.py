@@ -6,7 +6,7 @@ import numpy as np
 
 from linksim.arrays import Complexes, Reals
 from linksim.kernels.instructions import NONE, TERM, Op, read
-from linksim.runtime.program import Program, Tuning
+from linksim.runtime.program import Conditions, Program
 
 
 class Readings(NamedTuple):
@@ -18,11 +18,11 @@ class Readings(NamedTuple):
 
 
 def run_trial(
-    program: Program, tuning: Tuning, channels: Complexes, sources: Complexes
+    program: Program, conditions: Conditions, channels: Complexes, sources: Complexes
 ) -> Readings:
-    """Run one trial at the single point of `tuning`. `sources` is (sources, draws)."""
+    """Run one trial at the single point of `conditions`. `sources` is (sources, draws)."""
     code, draws = program.code, sources.shape[1]
-    scaled = sources * tuning.levels[program.classes[program.source_class]]
+    scaled = sources * conditions.levels[program.classes[program.source_class]]
     registers = np.zeros((program.registers, draws), complex)
     nats, energy = np.zeros(program.users), np.zeros(program.meters)
     kept = np.zeros((program.places, draws), complex)
@@ -41,7 +41,7 @@ def run_trial(
                 # Below the equations stands sqrt(ridge) I, with zeros on the right-hand side.
                 matrix = np.zeros((step.outputs, step.inputs + step.outputs), complex)
                 np.add.at(matrix.ravel(), code[step.first_cell : step.end], coefficients)
-                ridge = 0 if step.operand == NONE else tuning.ridges[step.operand, 0]
+                ridge = 0 if step.operand == NONE else conditions.ridges[step.operand, 0]
                 matrix[:, step.inputs :] = np.sqrt(ridge) * np.eye(step.outputs)
                 padded = np.vstack([values, np.zeros((step.outputs, draws))])
                 registers[outputs] = np.linalg.lstsq(matrix.T, padded, rcond=0)[0]

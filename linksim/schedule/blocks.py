@@ -15,55 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from linksim.arrays import Complexes, Ints, Mask, Reals
-from linksim.errors import InputError
 from linksim.schedule.functions import WeightFunction
 from linksim.schedule.nodes import Nodes
-
-
-class SideInformation(NamedTuple):
-    """What a transmitter learns: one slot late, unless it is `current`."""
-
-    words: str
-    csi: bool = False
-    feedback: bool = False
-    duplex: bool = False
-    all_symbols: bool = False
-    current: bool = False  # H of the slots that it is about to use
-    all_outputs: bool = False  # the feedback of every receiver, and not just of its own
-
-    def horizon(self, first_slot: int, slots: int) -> int:
-        """For how many slots of the schedule a transmitter knows H when it makes this send."""
-        return (first_slot + slots * self.current) * self.csi
-
-
-SIDE_INFORMATION = {
-    "none": SideInformation("no side information"),
-    "delayed-csit": SideInformation("delayed CSIT", csi=True),
-    "current-csit": SideInformation("current CSIT", csi=True, current=True),
-    "output-feedback": SideInformation("output feedback", feedback=True),
-    "global-feedback": SideInformation("global feedback", feedback=True, all_outputs=True),
-    "shannon-feedback": SideInformation("Shannon feedback", csi=True, feedback=True),
-    "full-duplex": SideInformation("full duplex and delayed CSIT", csi=True, duplex=True),
-    "broadcast": SideInformation("shared messages and delayed CSIT", csi=True, all_symbols=True),
-}
-
-
-def combine_sides(kinds: object) -> SideInformation:
-    """The side information that a name, or a list of names, stands for."""
-    names = list(kinds) if isinstance(kinds, list | tuple | set | frozenset) else [kinds]
-    for name in names or [kinds]:
-        if not isinstance(name, str) or name not in SIDE_INFORMATION:
-            choices = ", ".join(SIDE_INFORMATION)
-            raise InputError(
-                f"unknown side information {name!r}; use one of {choices}, or a list of them"
-            )
-    sides = [side for name, side in SIDE_INFORMATION.items() if name in names and any(side[1:])]
-    sides = sides or [SIDE_INFORMATION["none"]]
-    words = [side.words for side in sides]
-    if any(side.current for side in sides):
-        words = [w.removesuffix(" and delayed CSIT") for w in words if w != "delayed CSIT"]
-    flags = (any(flag) for flag in zip(*(side[1:] for side in sides), strict=True))
-    return SideInformation(" and ".join(words), *flags)
+from linksim.schedule.side import SideInformation
 
 
 class Nulling(NamedTuple):

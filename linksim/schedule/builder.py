@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from linksim.errors import InputError, SchemeError
-from linksim.schedule.blocks import Blocks, Schedule, combine_sides
+from linksim.schedule.blocks import Blocks, Schedule
 from linksim.schedule.drafts import Draft, sort_into_families, with_deadlines
 from linksim.schedule.functions import Deadline, Function, WeightFunction
 from linksim.schedule.handles import Air, Signal, checked_index
 from linksim.schedule.instance import Instance
 from linksim.schedule.nodes import Nodes
+from linksim.schedule.side import combine_sides
 from linksim.schedule.weights import (
     Layout,
     Precoder,

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from linksim.arrays import Ints, Mask
-from linksim.schedule.blocks import Schedule, SideInformation
+from linksim.schedule.blocks import Schedule
 from linksim.schedule.functions import WeightFunction
 from linksim.schedule.nodes import Nodes
+from linksim.schedule.side import SideInformation
 
 
 def side_of(schedule: Schedule) -> SideInformation:

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from linksim.errors import InputError
-from linksim.schedule.blocks import SIDE_INFORMATION, Schedule, SideInformation
+from linksim.schedule.blocks import Schedule
 from linksim.schedule.builder import MAX_NODES, MAX_SLOTS, Builder
+from linksim.schedule.side import SIDE_INFORMATION, SideInformation
 from linksim.schemes import aligned, baselines, delayed, interference, x_channel
 from linksim.schemes.balance import Ledger, Size
 from linksim.schemes.custom import SchemeFunction, Sizes, is_custom

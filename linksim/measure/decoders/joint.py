@@ -41,7 +41,7 @@ class Joint(ExactDecoder):
 
 class _Determinants:
     def __init__(self, compiled: Compiled, analysis: Analysis, checkpoint: Checkpoint) -> None:
-        self._tuning, self._users = compiled.tuning, compiled.network.nodes.receivers
+        self._conditions, self._users = compiled.conditions, compiled.network.nodes.receivers
         self.formulation = formulation = analysis.formulation
         self._steps = [
             (
@@ -53,17 +53,21 @@ class _Determinants:
             for each in analysis.factorisations
         ]
         # The own symbols' rows, where they are a class, have the weight 1 and then 0.
-        weights = formulation.weights(self._tuning.levels)
+        weights = formulation.weights(self._conditions.levels)
         self._weights = np.zeros((len(weights), 2, weights.shape[1] + 1))
         self._weights[:, :, :-1], self._weights[:, 0, -1] = weights[:, None], 1
         self._room = max(recipe.room for _, _, recipe, _ in self._steps)
-        self.values = formulation.model.size + self._users * self._tuning.points
+        self.values = formulation.model.size + self._users * self._conditions.points
         self.scratch = formulation.model.scratch + self._room
 
     def decode(self, draw: Draw, checkpoint: Checkpoint) -> Iterator[Decoded]:
-        model, tuning, workspace = self.formulation.model, self._tuning, allocate(self._room)
-        nats = np.zeros((len(draw.channels), self._users, tuning.points, LANES))
-        for points, response in model.responses(draw, tuning, checkpoint, spare=1):
+        model, conditions, workspace = (
+            self.formulation.model,
+            self._conditions,
+            allocate(self._room),
+        )
+        nats = np.zeros((len(draw.channels), self._users, conditions.points, LANES))
+        for points, response in model.responses(draw, conditions, checkpoint, spare=1):
             response[:, model.size] = [[-1.0], [0.0]]
             weights = self._weights[points]
             for receiver, counted, recipe, work in self._steps:
@@ -71,4 +75,4 @@ class _Determinants:
                     given = recipe, response[batches], weights[some], *counted, workspace
                     add_log_determinants(*given, nats[batches], receiver, points.start + some.start)
                     checkpoint()
-        yield Decoded(slice(0, tuning.points), nats, None)
+        yield Decoded(slice(0, conditions.points), nats, None)

@@ -16,7 +16,7 @@ from linksim.measure.setup import Compiled, Decoded, Receivers, Setup
 from linksim.measure.streams import JudgedZeroForcing, judged
 from linksim.runtime.draws import Draw, draw_trials
 from linksim.runtime.passes import each_point
-from linksim.runtime.program import Tuning
+from linksim.runtime.program import Conditions
 
 _RANK_TOLERANCE = 1e-13
 _DENSE_SPEED = 20  # how much faster LAPACK takes a product for one trial than a kernel for eight
@@ -42,12 +42,12 @@ class LeastSquares(ExactDecoder):
 
 class _Regressions:
     def __init__(self, compiled: Compiled, checkpoint: Checkpoint) -> None:
-        network, program, self._tuning = compiled.network, compiled.program, compiled.tuning
+        network, program, self._conditions = compiled.network, compiled.program, compiled.conditions
         self._model = Model(program, budget_for(network), checkpoint)
         self._compiled, self._streams = compiled, Streams(self._model, compiled.symbols)
         self.values, self.scratch = 3 * self._model.size + compiled.kept_values, self._model.scratch
         probe = next(draw_trials(program, network.propagation, np.random.SeedSequence(0), LANES, 1))
-        ideal = self._ideal(probe, self._tuning, checkpoint)
+        ideal = self._ideal(probe, self._conditions, checkpoint)
         self._each = {
             rx: _Regression(self._model, compiled, rx, ideal, checkpoint)
             for rx in np.unique(network.blocks.sink).tolist()
@@ -56,12 +56,12 @@ class _Regressions:
         errors = np.bincount(network.quantised.receiver.data, minlength=network.nodes.receivers)
         self.gains_nothing = all(each.spare <= errors[rx] for rx, each in self._each.items())
 
-    def _ideal(self, draw: Draw, at: Tuning, checkpoint: Checkpoint) -> Reals:
+    def _ideal(self, draw: Draw, at: Conditions, checkpoint: Checkpoint) -> Reals:
         return next(self._model.responses(draw, at.noiseless(), checkpoint))[1]
 
     def decode(self, draw: Draw, checkpoint: Checkpoint) -> Iterator[Decoded]:
-        model, believed = self._model, self._tuning.believed
-        signals = each_point(model.program, self._tuning, draw)
+        model, believed = self._model, self._conditions.believed
+        signals = each_point(model.program, self._conditions, draw)
         for point, (response, amplitudes) in enumerate(
             model.each_point(draw, believed, checkpoint)
         ):

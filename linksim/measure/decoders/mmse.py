@@ -137,10 +137,14 @@ class Posterior:
             self._hearing = Part.of(whole, network.graph.program(tap(Op.KEEP, heard), like=whole))
 
     def decode(self, draw: Draw, checkpoint: Checkpoint) -> Iterator[Decoded]:
-        estimator, setup, tuning = self._estimator, self._compiled.setup, self._compiled.tuning
-        formulation, believed = estimator.formulation, tuning.believed
+        estimator, setup, conditions = (
+            self._estimator,
+            self._compiled.setup,
+            self._compiled.conditions,
+        )
+        formulation, believed = estimator.formulation, conditions.believed
         if self._hearing:
-            signals = each_point(self._hearing.program, tuning, self._hearing.draw(draw))
+            signals = each_point(self._hearing.program, conditions, self._hearing.draw(draw))
             symbols = draw.sources.take(self._compiled.symbols, axis=1)
         for points, response in formulation.model.responses(
             draw, believed, checkpoint, estimator.spare

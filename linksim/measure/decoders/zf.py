@@ -43,9 +43,9 @@ class _AsPlanned:
     scratch = 0
 
     def __init__(self, compiled: Compiled) -> None:
-        self._program, self._tuning = compiled.program, compiled.tuning
+        self._program, self._conditions = compiled.program, compiled.conditions
         self.values = compiled.kept_values
 
     def decode(self, draw: Draw, checkpoint: Checkpoint) -> Iterator[Decoded]:
-        for kept in kept_layers(self._program, self._tuning, draw):
+        for kept in kept_layers(self._program, self._conditions, draw):
             yield Decoded(kept.points, None, kept)
