@@ -109,19 +109,19 @@ def test_idle_workers_share_the_passes_of_a_chunk_as_memory_allows(monkeypatch, 
     monkeypatch.setattr(Simulation, "working_bytes", need)
     free = need + int(spare * backends.PASS_BYTES)
     monkeypatch.setattr(limits, "memory", lambda: limits.Memory(10**12, free))
-    running, seen = set(), {"pilot": [], "chunk": []}
+    running, seen = set(), {"calibration": [], "chunk": []}
 
     def counting(program, conditions, draw, points, blended, run=passes._run):
         running.add(points.start)
         time.sleep(0.05)  # for all that are allowed to start
-        seen["chunk" if program.users else "pilot"].append(len(running))
+        seen["chunk" if program.users else "calibration"].append(len(running))
         result = run(program, conditions, draw, points, blended)
         running.remove(points.start)
         return result
 
     monkeypatch.setattr(passes, "_run", counting)
     shared = linksim.sweep(*arguments, workers=4)
-    assert (max(seen["chunk"]), max(seen["pilot"]) > 1) == (at_once, True)
+    assert (max(seen["chunk"]), max(seen["calibration"]) > 1) == (at_once, True)
     assert shared.sum_rate == pytest.approx(expected.sum_rate, rel=1e-12)
     assert shared.tx_power == pytest.approx(expected.tx_power, rel=1e-12)
 

@@ -75,7 +75,7 @@ def test_a_batched_function_gives_the_signals_of_a_plain_one():
     batched = precoded(linksim.batched(lambda h: h[0:1, 0, :] * np.array([[1, 2], [3, -1]])))
     ratio = linksim.trace(plain).x[1:, 1] / linksim.trace(batched).x[1:, 1]
     np.testing.assert_allclose(ratio, ratio[0, 0], rtol=1e-12)
-    assert ratio[0, 0] == pytest.approx(1, abs=0.03)  # their pilots differ
+    assert ratio[0, 0] == pytest.approx(1, abs=0.03)  # their calibrations differ
 
 
 def test_a_function_cannot_change_the_channel():

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from linksim.api.arguments import check_schedule, schedule_at
 from linksim.channel.links import Links
 from linksim.config.expand import (
-    Given,
+    Scheme,
     read_links,
 )
 from linksim.config.settings import DEFAULT_SEED, MAX_SEED
@@ -23,7 +23,7 @@ from linksim.spelling import any_spelling
 
 @any_spelling
 def trace(
-    schedule: Given,
+    schedule: Scheme,
     snr_db: float = 30,
     seed: int = DEFAULT_SEED,
     draws: int = 8,

@@ -10,7 +10,7 @@ from linksim.api.arguments import check_schedule
 from linksim.config.choices import is_listed
 from linksim.config.curve import Curve
 from linksim.config.expand import (
-    Given,
+    Scheme,
     expand_call,
     expand_config,
     read_config,
@@ -32,7 +32,7 @@ Folder = str | os.PathLike[str]
 
 @overload
 def sweep(
-    schedule: Given,
+    schedule: Scheme,
     snr_db: Snr = ...,
     trials: int | None = ...,
     draws: int = ...,
@@ -46,10 +46,10 @@ def sweep(
     label: str | None = ...,
 ) -> Result: ...
 @overload
-def sweep(schedule: Given, *arguments: Any, **listed: Any) -> Any: ...
+def sweep(schedule: Scheme, *arguments: Any, **listed: Any) -> Any: ...
 @any_spelling
 def sweep(
-    schedule: Given,
+    schedule: Scheme,
     snr_db: Snr = "0:10:120",
     trials: int | None = None,
     draws: int = 2,

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from linksim.api.arguments import schedule_at
 from linksim.arrays import Complexes
-from linksim.config.expand import Given, read_links
+from linksim.config.expand import Scheme, read_links
 from linksim.config.settings import DEFAULT_SEED, MAX_SEED
 from linksim.errors import InputError, keyed, under
 from linksim.measure.decoders import DECODERS, no_estimates
@@ -23,7 +23,7 @@ from linksim.spelling import any_spelling
 
 @any_spelling
 def transmit(
-    schedule: Given,
+    schedule: Scheme,
     symbols: ArrayLike,
     snr_db: float = 30,
     seed: int = DEFAULT_SEED,

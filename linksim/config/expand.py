@@ -33,7 +33,7 @@ from linksim.theory.cases import Case, CaseError
 
 TOP_KEYS = ("curves", "seed", *CurveSettings.model_fields)
 
-Given = Schedule | Callable[..., Schedule]
+Scheme = Schedule | Callable[..., Schedule]
 """A scheme as Python hands it over."""
 _Model = TypeVar("_Model", bound=Settings)
 
@@ -52,7 +52,7 @@ def read_config(path: Path) -> list[Curve]:
         raise document.locate(error) from None
 
 
-def expand_config(data: object, folder: Path, schedule: Given | None = None) -> list[Curve]:
+def expand_config(data: object, folder: Path, schedule: Scheme | None = None) -> list[Curve]:
     """The curves of a config. With `schedule`, they all use that one."""
     top = read_keys(data, TOP_KEYS)
     with under("seed"):
@@ -103,7 +103,7 @@ def _entries(top: dict[str, Any]) -> dict[Place, object]:
 
 
 def expand_call(
-    settings: Mapping[str, Any], seed: object, schedule: Given | None = None
+    settings: Mapping[str, Any], seed: object, schedule: Scheme | None = None
 ) -> list[Curve]:
     """The curves of one entry that comes from keyword arguments or flags."""
     try:
@@ -132,7 +132,7 @@ def _curve(
     entry: Place,
     seed: int,
     reader: ChannelReader,
-    schedule: Given | None,
+    schedule: Scheme | None,
 ) -> tuple[CurveSettings, Curve]:
     settings = _validate(CurveSettings, chosen, entry)
     try:
@@ -202,7 +202,7 @@ def _curve(
 
 
 def _source(
-    settings: CurveSettings, folder: Path, given: Given | None
+    settings: CurveSettings, folder: Path, given: Scheme | None
 ) -> tuple[Case | Schedule, Variation | None]:
     """A shipped scheme's checked size or a user's schedule, and how that varies over the points."""
     if isinstance(given, Schedule):
