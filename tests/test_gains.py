@@ -25,7 +25,7 @@ def test_the_regulariser_is_the_power_of_what_the_equation_does_not_explain(send
     """With G = H + E, y - G x = z - E x. Over the power of y, that is 1 / (n P) + var(E)."""
     sim = simulation(solver(senders), [10, 20], csit={"gain_db": 7, "exponent": 0})
     expected = 1 / (senders * np.array([10, 100])) + 10**-0.7
-    # The calibration has 16,384 samples, whose standard deviation is at most sqrt(3) times their mean.
+    # It takes 16,384 samples, whose standard deviation is at most sqrt(3) times their mean.
     np.testing.assert_allclose(sim.conditions.ridges[0], expected, rtol=4.5 * 3**0.5 / 128)
 
 
