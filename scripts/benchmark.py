@@ -117,7 +117,8 @@ def start_up(_earlier: Path | None) -> None:
 
 
 USUAL = [compare, ratios.zero_forcing, ratios.decoders, ratios.high_snr, ratios.scripted_joint]
-USUAL += [ratios.refusals, ratios.modulation, ratios.shaped, ratios.reach, scaling, start_up]
+USUAL += [ratios.costs, ratios.refusals, ratios.modulation, ratios.shaped, ratios.reach]
+USUAL += [scaling, start_up]
 PARTS = {part.__name__: part for part in [*USUAL, ratios.large]}
 
 if __name__ == "__main__":

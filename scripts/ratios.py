@@ -23,6 +23,9 @@ SHAPED += [("ic-delayed", users, {}) for users in (3, 4, 5, 6)]
 SHAPED += [("x-full-csit", users, {"transmitters": 2}) for users in (2, 4)]
 SHAPED += [("x-full-csit", 2, {"transmitters": 4})]
 SHAPED += [("ic-aligned", 3, {"extension": n}) for n in (1, 4)]
+PAID = [("x-of", 2), ("x-of", 8), ("ic-of", 6), ("ic-sf", 5), ("x-fd", 3), ("x-delayed", 2)]
+PAID += [("x-full-csit", 2)]
+QUANTISED = {"bits": 4, "exponent": 1}
 SHANNON_SLOTS = {3: 5, 4: 19, 5: 137, 7: 10_883, 8: 28_381}  # of ic-sf, by its users
 REACH = [("ic-of", 7), ("ic-of", 8), ("x-of", 36), ("x-of", 64)]
 LARGE = [("ic-of", 10), ("ic-fd", 10), ("ic-sf", 9), ("x-sf", 8), ("x-fd", 7)]
@@ -33,7 +36,7 @@ def _row(name: str, *cells: str) -> None:
 
 
 def _clock(
-    scheme: str, users: int, sizes: Any = None, checkout: Path = HERE.parent, **settings: str
+    scheme: str, users: int, sizes: Any = None, checkout: Path = HERE.parent, **settings: Any
 ) -> Iterator[float]:
     return per_trial_in(checkout, scheme, users, sizes or {}, **{"snr_db": WIDE} | settings)
 
@@ -73,6 +76,19 @@ def decoders(earlier: Path | None, snr_db: str = REAL) -> None:
 
 def high_snr(earlier: Path | None) -> None:
     decoders(earlier, WIDE)
+
+
+def costs(earlier: Path | None) -> None:
+    """Each decoder with pilots and quantisers, as a multiple of `mmse` without them."""
+    names = ("zf", "mmse", "joint")
+    _row(f"{REAL} dB, us per trial", "earlier mmse" if earlier else "mmse", *names)
+    for scheme, users in PAID:
+        paid: dict[str, Any] = {"pilots": 4, "snr_db": REAL}
+        paid |= {"feedback": QUANTISED} if scheme.endswith(("-of", "-sf")) else {}
+        paid |= {} if scheme.endswith("-of") else {"reports": QUANTISED}
+        free = _clocks(earlier, scheme, users, decoder="mmse", snr_db=REAL)[-1]
+        clocks = [_clock(scheme, users, decoder=name, **paid) for name in names]
+        _race(f"{scheme} K={users}", free, *clocks)
 
 
 def _numpy_joint(users: int) -> Iterator[float]:
