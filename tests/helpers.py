@@ -1,13 +1,16 @@
 """What several test files share."""
 
 import csv
+import runpy
 import subprocess
 import sys
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+from scipy.integrate import quad
 from scipy.special import exp1, stdtrit
+from scipy.stats import gamma
 
 import linksim
 from linksim.config.expand import read_links
@@ -17,6 +20,7 @@ from linksim.measure.simulation import Simulation
 
 ROOT = Path(__file__).parent.parent
 SIX = ["ic-fd", "ic-of", "ic-sf", "x-fd", "x-of", "x-sf"]
+EXACT = ["mmse", "joint"]
 SIGMAS = 4.5  # a seeded check of a few hundred numbers then fails by luck about once in a thousand
 COMMAND = [sys.executable, "-m", "linksim"]
 
@@ -57,6 +61,11 @@ def rayleigh_rate(snr_db):
     return np.exp(inverse) * exp1(inverse) / np.log(2)
 
 
+def gamma_rate(senders, power):
+    """E log2(1 + P x) by quadrature, where x is the sum of the senders' Rayleigh gains."""
+    return quad(lambda x: np.log2(1 + power * x) * gamma.pdf(x, senders), 0, np.inf)[0]
+
+
 def simulation(schedule, snr_db, decoder="zf", draws=2, modulation=None, **links):
     checked = read_links(schedule, links)
     points = tuple(map(float, snr_db))
@@ -73,6 +82,18 @@ def command(*words, **options):
 def example(name, **arguments):
     """The scheme `name` of configs/name.py."""
     return linksim.build(f"{ROOT / 'configs' / name}.py:{name}", **arguments)
+
+
+def example_function(name):
+    """The function that builds `example(name)`."""
+    return runpy.run_path(str(ROOT / "configs" / f"{name}.py"))[name]
+
+
+def pair(share=1.0, slots=1):
+    """Two users who send at once, the second at a `share` of its power."""
+    net = linksim.Builder(2, 2, "none")
+    net.send({tx: net.symbol(tx, to=tx) for tx in (0, 1)}, slots, powers={1: share})
+    return net.finish()
 
 
 def repeated_swap():

@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, assert_mean
+from helpers import ROOT, assert_mean, pair
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import linksim
 from linksim import Builder, SchemeError
+from linksim.errors import InputError
 from linksim.schedule.planner import plan
 from linksim.schedule.side import SIDE_INFORMATION
 
@@ -257,3 +258,12 @@ def test_parameters_reach_the_function_and_a_list_gives_a_curve_each(cli):
     assert "7/5" in cli("dof", "ic-aligned", "--users", 3, "--parameters", "{extension: 2}").out
     status, _, error = cli("sweep", "mine.py:repeat", "--parameters", "{time: 4}")
     assert status == 2 and "no parameter time; it takes times, name" in error
+
+
+def test_an_error_names_all_the_slots_of_its_send():
+    net = linksim.Builder(2, 2, "none")
+    net.send({0: net.symbol(1, to=0)}, slots=3)
+    with pytest.raises(linksim.SchemeError, match="slots 1 to 3: TX1 cannot send"):
+        linksim.verify(net.finish())
+    with pytest.raises(InputError, match="straight to `sweep`"):
+        linksim.build(pair)
