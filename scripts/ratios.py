@@ -26,7 +26,7 @@ SHAPED += [("ic-aligned", 3, {"extension": n}) for n in (1, 4)]
 PAID = [("x-of", 2), ("x-of", 8), ("ic-of", 6), ("ic-sf", 5), ("x-fd", 3), ("x-delayed", 2)]
 PAID += [("x-full-csit", 2)]
 QUANTISED = {"bits": 4, "exponent": 1}
-SHANNON_SLOTS = {3: 5, 4: 19, 5: 137, 7: 10_883, 8: 28_381}  # of ic-sf, by its users
+SHANNON_USERS = {5: 3, 19: 4, 137: 5, 10_883: 7, 28_381: 8}  # of ic-sf, by its slots
 REACH = [("ic-of", 7), ("ic-of", 8), ("x-of", 36), ("x-of", 64)]
 LARGE = [("ic-of", 10), ("ic-fd", 10), ("ic-sf", 9), ("x-sf", 8), ("x-fd", 7)]
 
@@ -83,9 +83,9 @@ def costs(earlier: Path | None) -> None:
     names = ("zf", "mmse", "joint")
     _row(f"{REAL} dB, us per trial", "earlier mmse" if earlier else "mmse", *names)
     for scheme, users in PAID:
-        paid: dict[str, Any] = {"pilots": 4, "snr_db": REAL}
-        paid |= {"feedback": QUANTISED} if scheme.endswith(("-of", "-sf")) else {}
-        paid |= {} if scheme.endswith("-of") else {"reports": QUANTISED}
+        paid: dict[str, Any] = {"pilots": 4, "reports": QUANTISED, "snr_db": REAL}
+        if linksim.sweep(linksim.build(scheme, users), 0, 8).bill["outputs"]:
+            paid["feedback"] = QUANTISED
         free = _clocks(earlier, scheme, users, decoder="mmse", snr_db=REAL)[-1]
         clocks = [_clock(scheme, users, decoder=name, **paid) for name in names]
         _race(f"{scheme} K={users}", free, *clocks)
@@ -136,13 +136,13 @@ def modulation(earlier: Path | None) -> None:
 def shaped(_earlier: Path | None) -> None:
     """The schemes that shape their signals with H, against the ic-sf that is nearest in length."""
     _row("zf, ns per slot and trial", "slots", "ic-sf's slots", "ic-sf", "this scheme")
-    shannon = {slots: next(_clock("ic-sf", k)) / slots for k, slots in SHANNON_SLOTS.items()}
     for scheme, users, sizes in SHAPED:
         slots = linksim.build(scheme, users, **sizes).slots
-        near = min(shannon, key=lambda length: abs(np.log(length / slots)))
+        near = min(SHANNON_USERS, key=lambda length: abs(np.log(length / slots)))
         name = " ".join([f"{scheme} K={users}", *(f"{k[:3]}={v}" for k, v in sizes.items())])
-        ours = _beside(next(_clock(scheme, users, sizes)) / slots, shannon[near], 1e9)
-        _row(name, f"{slots:,}", f"{near:,}", f"{shannon[near] * 1e9:,.1f}", ours)
+        ours, shannon = in_turns(_clock(scheme, users, sizes), _clock("ic-sf", SHANNON_USERS[near]))
+        times = f"{shannon / near * 1e9:,.1f}", _beside(ours / slots, shannon / near, 1e9)
+        _row(name, f"{slots:,}", f"{near:,}", *times)
 
 
 def reach(_earlier: Path | None) -> None:
